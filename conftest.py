@@ -1,0 +1,36 @@
+"""Fixtures that tests/ and hil_tests/ share."""
+
+import os
+
+import pytest
+
+from tests.support import DATA
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public recordings."""
+    if not DATA.is_dir():
+        pytest.skip(f"the public recordings are not in {DATA}; set SPEECHFLAG_DATA")
+    return DATA
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process: `status, stdout, stderr = cli("inspect", path)`."""
+    from speechflag.cli import main
+
+    def run(*words):
+        try:
+            status = main([str(word) for word in words])
+        except SystemExit as stop:
+            status = stop.code
+        return (status, *capsys.readouterr())
+
+    return run
+
+
+def pytest_configure():
+    # Test workers already fill the cores.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

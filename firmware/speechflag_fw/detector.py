@@ -1,0 +1,157 @@
+"""Samples in, events out: framing, gaps, bad electrodes and the flag."""
+
+from array import array
+
+from speechflag_fw import events
+from speechflag_fw.units import LOST
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from typing import Protocol
+
+    from speechflag_fw.settings import Settings
+
+    class Pipeline(Protocol):
+        """The kernels of one target, holding one model."""
+
+        bad_mask: int  # after `step`: bit i is set while the model's channel i is masked
+
+        def put(self, row: Sequence[int], slot: int) -> None:
+            """Store the model's channels of a board row as sample `slot` of this hop."""
+
+        def step(self) -> int:
+            """Consume the hop. Return the score, or -1 before the first whole frame."""
+
+        def reset(self) -> None:
+            """Forget all signal."""
+
+
+_LONG_GAP = b"too many samples lost"
+_BAD_ELECTRODES = b"too many electrodes railed or flat"
+
+
+def longest_bridge(rate: int) -> int:
+    """The most lost samples in a row that are bridged; a longer gap restarts detection."""
+    return rate // 5
+
+
+class Detector:
+    """Turns board rows into events. Time is the count of rows pushed and skipped."""
+
+    def __init__(
+        self,
+        settings: "Settings",
+        pipeline: "Pipeline",
+        output: "events.Output",
+        frames: bool = False,
+    ) -> None:
+        self.settings = settings
+        self.events = events.EventWriter(settings.rate, output)
+        self.bad_mask = 0
+        self.trusted = True  # False from signal_lost until signal_ok
+        self._pipeline = pipeline
+        self._frames = frames
+        self._lost_row = array("i", [LOST] * (max(settings.channels) + 1))
+        self._slot = 0
+        self._bridged = 0
+        self._restarted = True
+        self._score = 0
+        self._against = 0  # frames in a row whose score contradicts the flag
+
+    def push(self, row: "Sequence[int]") -> None:
+        """Take one sample of every channel of the board, in the counts of `units`."""
+        self._bridged = 0
+        self._restarted = False
+        self._put(row)
+
+    def skip(self, count: int) -> None:
+        """Account for `count` samples that never arrived."""
+        if not self._restarted and self._bridged + count > longest_bridge(self.settings.rate):
+            self.lose_signal(_LONG_GAP)
+        if self._restarted:
+            self.events.clock.advance(count)
+            return
+        self._bridged += count
+        for _ in range(count):
+            self._put(self._lost_row)
+
+    def lose_signal(self, reason: bytes) -> None:
+        """Drop the flag and start afresh with the next sample. Safe to repeat."""
+        self._distrust(reason)
+        if not self._restarted:
+            self._pipeline.reset()
+            self._restarted = True
+            self._slot = 0
+
+    def finish(self) -> None:
+        """End any speech, because the input has ended."""
+        self._set_flag(False)
+
+    def decide(self, score: int, bad_mask: int) -> None:
+        """Act on the frame that ends at the clock's sample."""
+        settings = self.settings
+        writer = self.events
+        self._score = score
+        if bad_mask != self.bad_mask:
+            self.bad_mask = bad_mask
+            writer.begin(events.ELECTRODES)
+            writer.channels(b"bad", bad_mask, settings.channels)
+            writer.end()
+        if 2 * _count_bits(bad_mask) > len(settings.channels):
+            self._distrust(_BAD_ELECTRODES)
+        else:
+            if not self.trusted:
+                self.trusted = True
+                writer.begin(events.SIGNAL_OK)
+                writer.end()
+            self._follow(score)
+        if self._frames:
+            writer.begin(events.FRAME)
+            writer.number(b"score", score)
+            writer.boolean(b"speech", writer.speaking)
+            writer.end()
+
+    def _put(self, row: "Sequence[int]") -> None:
+        pipeline = self._pipeline
+        pipeline.put(row, self._slot)
+        self.events.clock.advance(1)
+        self._slot += 1
+        if self._slot == self.settings.hop:
+            self._slot = 0
+            score = pipeline.step()
+            if score >= 0:
+                self.decide(score, pipeline.bad_mask)
+
+    def _follow(self, score: int) -> None:
+        settings = self.settings
+        speaking = self.events.speaking
+        contradicts = score < settings.off if speaking else score >= settings.on
+        self._against = self._against + 1 if contradicts else 0
+        if self._against >= (settings.off_frames if speaking else settings.on_frames):
+            self._set_flag(not speaking)
+
+    def _set_flag(self, speaking: bool) -> None:
+        writer = self.events
+        self._against = 0
+        if speaking != writer.speaking:
+            writer.speaking = speaking
+            writer.begin(events.SPEECH_START if speaking else events.SPEECH_END)
+            writer.number(b"score", self._score)
+            writer.end()
+
+    def _distrust(self, reason: bytes) -> None:
+        self._set_flag(False)
+        if self.trusted:
+            self.trusted = False
+            self.events.begin(events.SIGNAL_LOST)
+            self.events.text(b"reason", reason)
+            self.events.end()
+
+
+def _count_bits(mask: int) -> int:
+    count = 0
+    while mask:
+        mask &= mask - 1
+        count += 1
+    return count

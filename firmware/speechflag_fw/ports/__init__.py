@@ -1,0 +1,1 @@
+"""What differs between targets: links, outputs, clock, storage and watchdog."""

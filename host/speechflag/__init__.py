@@ -1,0 +1,1 @@
+"""Tells when its wearer is speaking, from electrodes and with no microphone."""

@@ -1,0 +1,5 @@
+import sys
+
+from speechflag.cli import main
+
+sys.exit(main())

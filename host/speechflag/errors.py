@@ -1,0 +1,19 @@
+"""Expected failures, and the import of packages that an extra provides."""
+
+import importlib
+from typing import Any
+
+from speechflag_fw.errors import DeviceError, InputError, SpeechflagError
+
+__all__ = ["DeviceError", "InputError", "SpeechflagError", "require"]
+
+
+def require(module: str, extra: str) -> Any:
+    """Import an optional package, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"this needs the package '{error.name}', which is not installed. "
+            f"Install speechflag with its '{extra}' extra: pip install '.[{extra}]' in a checkout"
+        ) from error

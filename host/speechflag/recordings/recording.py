@@ -1,0 +1,76 @@
+"""A recording in memory, whatever file it came from."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from speechflag_fw.units import COUNT_MAX, COUNT_MIN, UV_PER_COUNT
+
+
+class Interval(NamedTuple):
+    """One stretch of speech, in seconds from the first kept sample."""
+
+    start: float
+    end: float
+    text: str = "speech"
+
+
+class Gap(NamedTuple):
+    """A run of samples that the board sent and the file lacks."""
+
+    start: int
+    length: int
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Every electrode of one file, on an unbroken time line.
+
+    Row `i` of `microvolts` (samples, channels) is the signal at `i / rate` seconds. Rows inside
+    a gap repeat the row before it.
+    """
+
+    microvolts: NDArray[np.float64]
+    rate: int
+    channel_names: tuple[str, ...]
+    format: str = "memory"
+    path: Path | None = None
+    mains: int | None = None
+    # Columns of `microvolts` that --channels or dataset.toml chose; None where nothing did.
+    selected: tuple[int, ...] | None = None
+    gaps: tuple[Gap, ...] = ()
+    # None means unlabelled; an empty tuple means labelled, with no speech.
+    labels: tuple[Interval, ...] | None = None
+    subject: str = ""
+    session: str = ""
+    start_time: float | None = None  # Unix seconds of row 0, where the file says
+
+    @property
+    def name(self) -> str:
+        """What messages call this recording."""
+        return str(self.path) if self.path else "the recording"
+
+    @property
+    def duration(self) -> float:
+        """Length in seconds, gaps included."""
+        return len(self.microvolts) / self.rate
+
+    @property
+    def columns(self) -> tuple[int, ...]:
+        """The chosen columns, or all of them."""
+        return self.selected or tuple(range(self.microvolts.shape[1]))
+
+    def counts(self) -> NDArray[np.int32]:
+        """The signal as the detector takes it: saturated 24-bit counts."""
+        scaled = np.rint(self.microvolts / UV_PER_COUNT)
+        return np.clip(scaled, COUNT_MIN, COUNT_MAX).astype(np.int32)
+
+    def speech_mask(self) -> NDArray[np.bool_]:
+        """For each row, whether a label covers it."""
+        mask = np.zeros(len(self.microvolts), dtype=bool)
+        for start, end, _ in self.labels or ():
+            mask[max(0, round(start * self.rate)) : max(0, round(end * self.rate))] = True
+        return mask

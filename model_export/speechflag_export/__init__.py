@@ -1,0 +1,1 @@
+"""Keras net to int8 .tflite with metadata, and .tflite to flat device image. Internal."""
