@@ -1,0 +1,68 @@
+"""The firmware as .mpy files for stock MicroPython, compiled by mpy-cross."""
+
+import functools
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+
+import speechflag_fw
+from speechflag.errors import DeviceError, require
+
+MPY_VERSION = (6, 3)
+FIRMWARE = Path(speechflag_fw.__file__).parent
+_HOST_ONLY = ("ports/linux/", "kernels/numpy_", "kernels/plain_")
+
+
+@dataclass(frozen=True)
+class Chip:
+    name: str
+    arch: str
+    clock_hz: int  # the fastest that the chip runs
+
+
+CHIPS = {
+    chip.name: chip
+    for chip in (
+        Chip("esp32", "xtensawin", 240_000_000),
+        Chip("esp32s3", "xtensawin", 240_000_000),
+        Chip("esp32c3", "rv32imc", 160_000_000),
+    )
+}
+
+
+def compile_firmware(arch: str) -> dict[str, bytes]:
+    """Every module that an ESP32 needs, by its path below a folder on `sys.path`."""
+    compiled = {}
+    for source in sorted(FIRMWARE.rglob("*.py")):
+        inside = source.relative_to(FIRMWARE).as_posix()
+        if not inside.startswith(_HOST_ONLY):
+            name = f"{FIRMWARE.name}/{inside}"
+            text = source.read_text(encoding="utf-8")
+            compiled[name.removesuffix(".py") + ".mpy"] = compile_source(text, name, arch)
+    return compiled
+
+
+@functools.cache
+def compile_source(source: str, name: str, arch: str) -> bytes:
+    """One module's .mpy for xtensawin, rv32imc or x64. Tracebacks will call it `name`."""
+    compiler = require("mpy_cross", "deploy")
+    process = compiler.run(
+        *(f"-march={arch}", "-msmall-int-bits=31", "-s", name, "-"),
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+    )
+    mpy, complaint = process.communicate(source.encode())
+    if process.returncode:
+        raise DeviceError(
+            f"mpy-cross cannot compile {name} for {arch}: "
+            f"{' '.join(complaint.decode(errors='replace').split())}. "
+            "Reinstall speechflag with its 'deploy' extra"
+        )
+    # The minor version is recorded only in files that hold machine code.
+    if mpy[1] != MPY_VERSION[0] or (mpy[2] >> 2 and mpy[2] & 3 != MPY_VERSION[1]):
+        raise DeviceError(
+            "the installed mpy-cross does not write .mpy version {}.{}. ".format(*MPY_VERSION)
+            + "Install one that does: pip install 'mpy-cross==1.29.*'"
+        )
+    return mpy
