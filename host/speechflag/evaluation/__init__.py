@@ -1,0 +1,1 @@
+"""How well a model's flag agrees with labels: metrics, splits, cross-validation and reports."""
