@@ -1,0 +1,78 @@
+"""The `health` and `error` events: how the link, the electrodes and the device are doing."""
+
+from speechflag_fw import events
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from speechflag_fw.app import App
+    from speechflag_fw.detector import Detector
+    from speechflag_fw.link import Clock
+
+
+class Health:
+    """Reports every `period_s` by the clock, so also while the link is down; never if it is 0."""
+
+    def __init__(
+        self, detector: "Detector", clock: "Clock", period_s: int, free_memory: "Callable[[], int]"
+    ) -> None:
+        # The app adds to these three, and each report clears them.
+        self.received = 0
+        self.lost = 0
+        self.busy_us = 0
+        self._busy_ms = 0
+        self._detector = detector
+        self._clock = clock
+        self._enabled = period_s > 0
+        self._period_ms = 1000 * (period_s or 10)
+        self._free_memory = free_memory
+        self._reported = clock.ticks_ms()
+        self._problem = ""
+
+    def tick(self, app: "App") -> None:
+        """Report if it is time to."""
+        if self.busy_us > 1000000:  # an hour of microseconds is no small integer
+            self._busy_ms += self.busy_us // 1000
+            self.busy_us %= 1000
+        if self._clock.ticks_diff(self._clock.ticks_ms(), self._reported) >= self._period_ms:
+            self.report(app)
+
+    def report(self, app: "App") -> None:
+        """Report now. `loss` and `load` are shares of the time since the last report."""
+        now = self._clock.ticks_ms()
+        if self._enabled:
+            detector = self._detector
+            writer = detector.events
+            busy_ms = self._busy_ms + self.busy_us // 1000
+            writer.begin(events.HEALTH)
+            writer.boolean(b"link", app.connected)
+            writer.boolean(b"signal", app.connected and detector.trusted)
+            writer.number(b"loss", _per_mille(self.lost, self.lost + self.received), 3)
+            writer.number(b"lost_samples", app.lost_samples)
+            writer.channels(b"bad", detector.bad_mask, detector.settings.channels)
+            elapsed_ms = self._clock.ticks_diff(now, self._reported)
+            writer.number(b"load", _per_mille(min(busy_ms, elapsed_ms), elapsed_ms), 3)
+            writer.number(b"free_memory", self._free_memory())
+            writer.number(b"reconnects", max(0, app.reconnects))
+            writer.end()
+        self._reported = now
+        self.received = self.lost = self.busy_us = self._busy_ms = 0
+        if app.connected:
+            self._problem = ""
+
+    def complain(self, problem: str) -> None:
+        """Say why the link is down, once and not at every attempt."""
+        if problem != self._problem:
+            self._problem = problem
+            writer = self._detector.events
+            writer.begin(events.ERROR)
+            writer.text(b"message", problem.encode())
+            writer.end()
+
+
+def _per_mille(part: int, whole: int) -> int:
+    while whole >> 19:
+        part >>= 1
+        whole >>= 1
+    return (part * 1000 + whole // 2) // whole if whole else 0

@@ -1,0 +1,1 @@
+"""The Linux port: a Raspberry Pi, or any host."""

@@ -1,0 +1,147 @@
+"""A Ganglion over BLE, through bleak, which runs in a thread of its own."""
+
+import asyncio
+import contextlib
+import queue
+import threading
+from collections.abc import Callable, Coroutine
+from concurrent import futures
+from typing import Any
+
+from bleak import BleakClient, BleakScanner
+from bleak.backends.device import BLEDevice
+from bleak.backends.scanner import AdvertisementData
+from bleak.exc import BleakError
+from bleak.uuids import normalize_uuid_16
+
+from speechflag_fw.boards import ganglion
+from speechflag_fw.errors import DeviceError
+from speechflag_fw.link import POLL_MS
+
+SCAN_S = 5.0
+
+_CONNECT_S = 10.0
+_CONNECT_ATTEMPTS = 3  # a Pi's radio fails now and then, for no lasting reason
+_BACKLOG = 6000  # a minute of notifications; the board's counter shows any that overflow
+_BLUETOOTH_ERRORS = (BleakError, OSError, EOFError)  # OSError includes TimeoutError
+_SHARED_RADIO = (
+    "A Pi shares one radio between WiFi and Bluetooth: if this recurs, use Ethernet or a USB "
+    "Bluetooth adapter"
+)
+
+
+class BleLink:
+    """The Ganglion that has `wanted` as its address or name, or else the first one heard.
+
+    Once connected, it only ever returns to the same board, never to a neighbour's.
+    """
+
+    def __init__(self, wanted: str | None) -> None:
+        self.name = b""
+        self.revision = b""
+        self._wanted = wanted
+        self._client: BleakClient | None = None
+        self._notifications: queue.Queue[bytes] = queue.Queue(_BACKLOG)
+        self._dropped = threading.Event()
+        self._loop = asyncio.new_event_loop()
+        threading.Thread(target=self._loop.run_forever, name="bleak", daemon=True).start()
+
+    def open(self, idle: Callable[[], None]) -> None:
+        self._notifications = queue.Queue(_BACKLOG)
+        attempt = asyncio.run_coroutine_threadsafe(self._find_and_connect(), self._loop)
+        try:
+            while not futures.wait([attempt], POLL_MS / 1000).done:
+                idle()
+        finally:
+            attempt.cancel()
+        attempt.result()
+
+    def read(self, buffer: bytearray, timeout_ms: int) -> int:
+        size = ganglion.PACKET_BYTES
+        count = 0
+        with contextlib.suppress(queue.Empty):
+            while count + size <= len(buffer):
+                packet = self._notifications.get(not count, timeout_ms / 1000)
+                buffer[count : count + size] = packet[:size].ljust(size, b"\0")
+                count += size
+        if not count and self._dropped.is_set():
+            raise DeviceError(f"the Ganglion disconnected. Check its battery. {_SHARED_RADIO}")
+        return count
+
+    def write(self, data: bytes) -> None:
+        if self._client is None:
+            raise DeviceError("the Ganglion is not connected")
+        try:
+            self._finish(self._client.write_gatt_char(ganglion.WRITE_UUID, data, response=False))
+        except _BLUETOOTH_ERRORS as error:
+            raise DeviceError(f"cannot write to the Ganglion ({error}). {_SHARED_RADIO}") from error
+
+    def close(self) -> None:
+        client, self._client = self._client, None
+        if client is not None:
+            with contextlib.suppress(*_BLUETOOTH_ERRORS):
+                self._finish(client.disconnect())
+
+    def _finish(self, work: Coroutine[Any, Any, None]) -> None:
+        asyncio.run_coroutine_threadsafe(asyncio.wait_for(work, 3), self._loop).result()
+
+    async def _find_and_connect(self) -> None:
+        failure: BaseException | None = None
+        for _ in range(_CONNECT_ATTEMPTS):
+            device = await self._scan()
+            try:
+                await self._connect(device)
+            except _BLUETOOTH_ERRORS as error:
+                failure = error
+                if self._client is not None:
+                    with contextlib.suppress(*_BLUETOOTH_ERRORS):
+                        await self._client.disconnect()
+            else:
+                self._wanted = device.address
+                return
+        raise DeviceError(
+            f"cannot connect to the Ganglion ({str(failure) or 'timed out'}). Switch it off and "
+            f"on. {_SHARED_RADIO}"
+        )
+
+    async def _scan(self) -> BLEDevice:
+        try:
+            device = await BleakScanner.find_device_by_filter(self._is_wanted, SCAN_S)
+        except _BLUETOOTH_ERRORS as error:
+            reason = error.args[0] if isinstance(error, BleakError) and error.args else error
+            raise DeviceError(
+                f"Bluetooth is not available ({reason}). Start the bluetooth service and run "
+                "`bluetoothctl power on`"
+            ) from error
+        if device is None:
+            which = f"the Ganglion {self._wanted} is not" if self._wanted else "no Ganglion is"
+            raise DeviceError(
+                f"{which} in range. Switch it on, and disconnect any other program from it"
+            )
+        return device
+
+    def _is_wanted(self, device: BLEDevice, advertisement: AdvertisementData) -> bool:
+        name = advertisement.local_name or device.name or ""
+        if self._wanted:
+            found = self._wanted.lower() in (device.address.lower(), name.lower())
+        else:
+            found = ganglion.is_ganglion(name.encode())
+        if found:
+            self.name = name.encode()
+        return found
+
+    async def _connect(self, device: BLEDevice) -> None:
+        # Each connection has its own event and queue, so a late callback cannot touch the next.
+        dropped = self._dropped = threading.Event()
+        notifications = self._notifications
+
+        def receive(_: object, data: bytearray) -> None:
+            with contextlib.suppress(queue.Full):
+                notifications.put_nowait(bytes(data))
+
+        client = self._client = BleakClient(device, lambda _: dropped.set(), timeout=_CONNECT_S)
+        await client.connect()
+        revision = client.services.get_characteristic(normalize_uuid_16(ganglion.REVISION_UUID))
+        async with asyncio.timeout(_CONNECT_S):
+            self.revision = bytes(await client.read_gatt_char(revision)) if revision else b""
+            await client.start_notify(ganglion.NOTIFY_UUID, receive)
