@@ -25,6 +25,15 @@ class Gap(NamedTuple):
     length: int
 
 
+class Epoch(NamedTuple):
+    """Rows `start` to `stop` (exclusive) are one stage of one prompted trial."""
+
+    start: int
+    stop: int
+    label: str
+    stage: str
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """Every electrode of one file, on an unbroken time line.
@@ -47,6 +56,14 @@ class Recording:
     subject: str = ""
     session: str = ""
     start_time: float | None = None  # Unix seconds of row 0, where the file says
+    # When each row reached the computer, in Unix seconds and NaN in gaps, where the file says.
+    timestamps: NDArray[np.float64] | None = None
+    # A ThinkGear headset's own reports, one a line: the row it came at, then its eight powers.
+    band_powers: NDArray[np.int64] | None = None
+    epochs: tuple[Epoch, ...] = ()
+    label_source: str = ""
+    other_columns: tuple[str, ...] = ()  # columns of the file that are not electrodes
+    notes: tuple[str, ...] = ()  # what the reader assumed, dropped or doubts
 
     @property
     def name(self) -> str:
@@ -62,6 +79,13 @@ class Recording:
     def columns(self) -> tuple[int, ...]:
         """The chosen columns, or all of them."""
         return self.selected or tuple(range(self.microvolts.shape[1]))
+
+    def present(self) -> NDArray[np.bool_]:
+        """For each row, whether it was recorded and does not merely fill a gap."""
+        mask = np.ones(len(self.microvolts), dtype=bool)
+        for start, length in self.gaps:
+            mask[start : start + length] = False
+        return mask
 
     def counts(self) -> NDArray[np.int32]:
         """The signal as the detector takes it: saturated 24-bit counts."""

@@ -1,0 +1,54 @@
+"""BIDS events.tsv: a table with `onset` and `duration` in seconds, and a `trial_type`."""
+
+import csv
+import io
+import re
+from pathlib import Path
+
+from speechflag.errors import InputError
+from speechflag.labels.intervals import SILENCE, interval, parse_seconds
+from speechflag.recordings.recording import Interval
+
+SILENT = (*SILENCE, "rest", "resting", "baseline", "fixation")
+_HEADER = re.compile(r"(?im)^(?=.{0,2000}\bonset\b)(?=.{0,2000}\bduration\b).*$")
+
+
+def recognises(text: str) -> bool:
+    """A line near the top names both columns."""
+    return bool(_HEADER.search("\n".join(text[:10_000].split("\n")[:10])))
+
+
+def read(path: Path, text: str) -> list[Interval]:
+    """Read every event. Those with no duration come out as points."""
+    header = _HEADER.search(text)
+    top = header.start() if header else 0
+    delimiter = max("\t;,| ", key=lambda mark: header and mark in header[0].strip())
+    body = re.sub(" +", " ", text[top:]) if delimiter == " " else text[top:]
+    reader = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True, strict=False)
+    above, intervals = text.count("\n", 0, top), []
+    try:
+        names = [name.strip().lower() for name in next(reader)]
+        for cells in reader:
+            if any(map(str.strip, cells)) and not cells[0].lstrip().startswith("#"):
+                intervals.append(_event(path, above + reader.line_num, names, cells))
+    except csv.Error as error:
+        raise InputError(f"{path}, line {above + reader.line_num}: {error}. Mend it") from None
+    return intervals
+
+
+def _event(path: Path, line: int, names: list[str], cells: list[str]) -> Interval:
+    row = dict(zip(names, map(str.strip, cells), strict=False))
+    surplus = any(map(str.strip, cells[len(names) :]))
+    if "onset" not in row or "duration" not in row or surplus or "\n" in "".join(cells):
+        raise InputError(
+            f"{path}, line {line}: does not match the columns {', '.join(names)}. "
+            "Give each event one line, with an onset and a duration and tabs between the cells"
+        )
+    length = "0" if row["duration"].lower() in ("n/a", "") else row["duration"]
+    start, duration = parse_seconds(row["onset"]), parse_seconds(length)
+    if duration is not None and duration < 0:
+        raise InputError(f"{path}, line {line}: the duration is negative. Give seconds from 0")
+    end = length if start is None or duration is None else round(start + duration, 9)
+    texts = (row.get(name, "") for name in ("trial_type", "value", "label"))
+    text = next((text for text in texts if text not in ("", "n/a")), "speech")
+    return interval(path, line, row["onset"], end, text)

@@ -1,0 +1,74 @@
+"""Names of channels, and the choice of some by number or name."""
+
+import re
+from collections.abc import Sequence
+
+from speechflag.errors import InputError
+
+# The 10-10 system renamed four places of the 10-20 system.
+_RENAMED = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+_SCALP = r"(fp|af|f|ft|fc|t|c|tp|cp|p|po|o|i|a|m)(z|\d{1,2})"
+
+
+def numbered(count: int) -> tuple[str, ...]:
+    """Names for channels that have none."""
+    return tuple(f"ch{number}" for number in range(1, count + 1))
+
+
+def channel_key(name: str) -> str:
+    """One spelling for a channel's many: `EEG.T3` is `t7`, and `EXG Channel 0` is `ch1`."""
+    key = re.sub(r"[\s_.]+", "", name).casefold()
+    if match := re.fullmatch(r"exgchannel(\d{1,4})", key):
+        return f"ch{int(match[1]) + 1}"
+    if match := re.fullmatch(r"(?:eeg|emg|exg)?-?(?:channel|chan|ch)?-?(\d{1,4})", key):
+        return f"ch{int(match[1])}"
+    key = re.sub(r"^eeg-?(?=.)|-ref$", "", key)
+    return _RENAMED.get(key, key)
+
+
+def looks_like_electrode(name: str) -> bool:
+    """Whether a name is a channel number or a place on the scalp."""
+    return bool(re.fullmatch(rf"ch\d+|{_SCALP}", channel_key(name)))
+
+
+def find_channel(names: Sequence[str], wanted: str) -> int | None:
+    """The one column with this name, however it is spelt."""
+    for spell in (str, str.casefold, channel_key):
+        found = [column for column, name in enumerate(names) if spell(name) == spell(wanted)]
+        if found:
+            return found[0] if len(found) == 1 else None
+    return None
+
+
+def channel_words(choice: str | Sequence[int | str] | None) -> list[str]:
+    """The numbers, ranges and names in a choice of channels."""
+    items = re.split("[,;]", choice) if isinstance(choice, str) else map(str, choice or ())
+    return [item.strip() for item in items if item.strip()]
+
+
+def select_channels(
+    names: Sequence[str], choice: str | Sequence[int | str], where: object
+) -> tuple[int, ...]:
+    """The columns that `choice` means, in its order. `where` names the file in messages."""
+    columns: list[int] = []
+    for word in channel_words(choice):
+        found = _columns_of(word, names)
+        if not found:
+            raise InputError(
+                f"{where} has no channel '{word}'. Choose channels by number, 1 to {len(names)}, "
+                f"or by name: {', '.join(names)}"
+            )
+        columns += found
+    if not columns or len(set(columns)) < len(columns):
+        raise InputError(
+            f"{where}: channels is {choice!r}. Name each wanted channel once, as in 1-4,7"
+        )
+    return tuple(columns)
+
+
+def _columns_of(word: str, names: Sequence[str]) -> list[int]:
+    if match := re.fullmatch(r"(\d{1,9})(?:\s*[-–]\s*(\d{1,9}))?", word):
+        first, last = int(match[1]), int(match[2] or match[1])
+        return list(range(first - 1, last)) if 1 <= first <= last <= len(names) else []
+    column = find_channel(names, word)
+    return [] if column is None else [column]

@@ -1,0 +1,104 @@
+"""BDF files from the OpenBCI GUI, whose headers can misstate both scale and length."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from speechflag.errors import InputError
+from speechflag.recordings import limits, quality
+from speechflag.recordings.contents import Contents
+from speechflag.recordings.options import ReadOptions
+from speechflag.recordings.source import Source
+from speechflag.recordings.table import append_rows
+
+MAGIC = b"\xffBIOSEMI"
+_GANGLION_UV_PER_COUNT = 1.2e6 / 76.5 / 8388607
+_GANGLION_RANGE = "15686"
+# Where each field starts in the 256 bytes that describe a signal, and its length.
+_LABEL, _PHYSICAL_MAX, _SAMPLES = (0, 16), (112, 8), (216, 8)
+_DECLARED_UV_PER_COUNT = 187500 / 8388607
+
+
+def _field(head: bytes, field: tuple[int, int]) -> list[str]:
+    signals = int(head[252:256]) if head[252:256].strip().isdigit() else 0
+    start, length = 256 + field[0] * signals, field[1]
+    cells = (head[start + length * signal :][:length] for signal in range(signals))
+    return [cell.decode("latin-1").strip(" \0") for cell in cells]
+
+
+def _electrodes(head: bytes) -> int:
+    labels = _field(head, _LABEL)
+    count = 0
+    while labels[count : count + 1] == [f"EEG {count + 1}"]:
+        count += 1
+    return count
+
+
+def recognises(source: Source) -> bool:
+    """Signals named `EEG 1` and on, in the GUI's one range. Any other BDF is left to MNE."""
+    head = source.head
+    if not head.startswith(MAGIC) or not _electrodes(head):
+        return False
+    return _field(head, _PHYSICAL_MAX)[0].partition(".")[0] == "187500"
+
+
+def read(source: Source, options: ReadOptions) -> Contents:
+    """Read every whole record, whatever number the header declares."""
+    head, channels = source.head, _electrodes(source.head)
+    try:
+        lengths = [int(cell) for cell in _field(head, _SAMPLES)]
+        rate = lengths[0] / float(head[244:252])
+        if min(lengths) < 1 or len({*lengths[:channels]}) > 1 or max(lengths) > limits.MAX_RATE:
+            raise ValueError
+    except (ValueError, ZeroDivisionError):
+        raise InputError(
+            f"{source.path} has a damaged BDF header. Use the text file of the same session"
+        ) from None
+    counts = _read_counts(source, lengths, channels)
+    declared = head[236:244].strip()
+    if declared.isdigit() and 0 < len(counts) < int(declared) * lengths[0]:
+        whole = len(counts) // lengths[0]
+        source.note(f"holds {whole} whole records of the {int(declared)} that it declares")
+    if channels == 4 and _field(head, _PHYSICAL_MAX)[-1].startswith(_GANGLION_RANGE):
+        counts *= _GANGLION_UV_PER_COUNT
+        source.note(
+            "is from a Ganglion, whose BDF header overstates the scale 11.95 times; corrected "
+            "it. If GUI 5 or later wrote the file, its values are whole µV: give --scale 534.8"
+        )
+    else:
+        counts *= _DECLARED_UV_PER_COUNT
+        if not options.scale:
+            source.note(_doubt(counts))
+    others = tuple(_field(head, _LABEL)[channels:])
+    return Contents("openbci-bdf", counts, rate=rate, other_columns=others)
+
+
+def _read_counts(source: Source, lengths: list[int], channels: int) -> NDArray[np.float64]:
+    record, samples = 3 * sum(lengths), lengths[0]
+    limits.check_shape(source.path, source.size // record * samples, channels)
+    rows = np.empty((0, channels))
+    pending, header = bytearray(), 256 * (len(lengths) + 1)
+    for chunk in source.chunks():
+        pending += chunk[header:]
+        header = max(0, header - len(chunk))
+        whole = len(pending) // record
+        table = np.frombuffer(bytes(pending[: whole * record]), np.uint8).reshape(whole, record)
+        del pending[: whole * record]
+        words = np.zeros((whole, channels, samples, 4), np.uint8)
+        words[..., 1:] = table[:, : 3 * channels * samples].reshape(whole, channels, samples, 3)
+        counts = words.view("<i4")[..., 0] >> 8
+        limits.check_shape(source.path, len(rows) + whole * samples, channels)
+        append_rows(rows, counts.transpose(0, 2, 1).reshape(-1, channels))
+    return rows
+
+
+def _doubt(rows: NDArray[np.float64]) -> str:
+    """From version 5 the GUI stores whole µV under the old header, which hides its version."""
+    step = quality.typical_step(rows) if len(rows) > 1 else None
+    fits = len(rows) and max(rows.max(), -rows.min()) <= 187501 * _DECLARED_UV_PER_COUNT
+    if not fits:
+        return "took the header's scale, which is right for GUI 4 or older at gain 24"
+    verdict = "are implausibly small" if step is not None and step < 1 else "may be too small"
+    return (
+        f"amplitudes {verdict}: GUI 5 and 6 write BDF files 44.7 times too small. If one of them "
+        "wrote this, give --scale 44.74, or use the text file of the same session"
+    )

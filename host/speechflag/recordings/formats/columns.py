@@ -1,0 +1,75 @@
+"""What the formats that are tables share."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from speechflag.errors import InputError
+from speechflag.recordings import counters
+from speechflag.recordings.contents import Contents
+from speechflag.recordings.layout import Layout, sniff_layout
+from speechflag.recordings.options import ReadOptions
+from speechflag.recordings.source import Source
+from speechflag.recordings.table import read_table
+from speechflag.recordings.timeline import unix_seconds
+
+
+def layout_of(source: Source) -> Layout:
+    """The layout of a file whose header promises a table."""
+    layout = sniff_layout(source)
+    if layout is None:
+        raise InputError(
+            f"{source.path} has a header but no samples. Check that the board was streaming"
+        )
+    return layout
+
+
+def find_column(names: Sequence[str], wanted: str | int | None) -> int | None:
+    """The column with this name or, failing that, with this number from 1."""
+    if wanted is None:
+        return None
+    word = str(wanted).strip()
+    for spell in (str, str.casefold):
+        spelt = [spell(name) for name in names]
+        if word and spell(word) in spelt:
+            return spelt.index(spell(word))
+    return int(word) - 1 if word in map(str, range(1, len(names) + 1)) else None
+
+
+def other_columns(layout: Layout, electrodes: Collection[int]) -> tuple[str, ...]:
+    """The titles of the columns that hold something and are not electrodes."""
+    return tuple(
+        layout.title(column)
+        for column, name in enumerate(layout.names)
+        if column not in electrodes and (name or any(row[column] for row in layout.sample))
+    )
+
+
+def read_openbci_rows(
+    source: Source, layout: Layout, options: ReadOptions, kind: str, channels: int
+) -> Contents:
+    """Rows of a counter, the electrodes and other columns, one of which may be Unix time."""
+    electrodes = range(1, channels + 1)
+    clock = next(
+        (c for c in layout.numeric if c > channels and max(layout.column(c), default=0) > 1e9), None
+    )
+    label = find_column(layout.names, options.label_column)
+    table = read_table(source, layout, electrodes, (0, clock), (label,))
+    counter = table.numbers[0]
+    contents = Contents(
+        kind,
+        table.signal,
+        times=None if clock is None else unix_seconds(table.numbers[clock]),
+        label_column=None if label is None else table.texts[label],
+        other_columns=other_columns(layout, electrodes),
+    )
+    if channels == 4:
+        impedance = (counter > 200) & (counter <= 205) & ~table.signal.any(axis=1)
+        if impedance.any() and counter.max() <= 205:
+            source.note(f"left out {impedance.sum()} rows of impedance readings")
+            contents, counter = contents.keep(~impedance), counter[~impedance]
+        positions, cycle = counters.from_ganglion_counter(counter)
+    else:
+        positions, cycle = counters.from_counter(counter, 256)
+    if positions is None and len(counter) > 2:
+        source.note("its sample index is irregular, so lost samples cannot be found")
+    return replace(contents, positions=positions, cycle=cycle)

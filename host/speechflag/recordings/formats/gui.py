@@ -1,0 +1,68 @@
+"""Text files of the OpenBCI GUI from 2014 to version 6, and its conversions of SD card files."""
+
+import re
+from dataclasses import replace
+
+from speechflag.errors import InputError
+from speechflag.recordings.channels import channel_key, numbered
+from speechflag.recordings.contents import Contents
+from speechflag.recordings.formats.columns import layout_of, read_openbci_rows
+from speechflag.recordings.layout import Layout, filled_width, is_comment
+from speechflag.recordings.options import ReadOptions
+from speechflag.recordings.source import Source
+
+_TITLE = re.compile(r"%\s*(OpenBCI Raw E[EX]G Data|OBCI Data Log|OBCI SD Convert)", re.IGNORECASE)
+_GUI_NAME = re.compile(r"EXG Channel \d+", re.IGNORECASE)
+
+
+def recognises(source: Source) -> bool:
+    """A file has the GUI's title or, if that was cut off, its column names."""
+    top = "\n".join(source.lines[:20])
+    return bool(_TITLE.search(top) or re.search(r"(?m)^\W*Sample Index\W+EXG Channel 0", top))
+
+
+def read(source: Source, options: ReadOptions) -> Contents:
+    """Read the index, the electrodes after it, and the time if there is one."""
+    layout = layout_of(source)
+    header = "\n".join(filter(is_comment, source.lines[: layout.first_line]))
+    if "%Board" in header and not any(layout.names):
+        layout = _without_placeholder(source, layout)
+    channels = _channel_count(source, layout, header)
+    kind = "openbci-sd-converted" if "OBCI " in header else "openbci-gui"
+    rate = re.search(r"Sample Rate\s*=\s*(\d+(?:[.,]\d+)?)", header, re.IGNORECASE)
+    names = layout.names[1 : channels + 1]
+    renamed = all(names) and tuple(map(channel_key, names)) != numbered(channels)
+    return replace(
+        read_openbci_rows(source, layout, options, kind, channels),
+        names=tuple(names) if renamed else (),
+        rate=float(rate[1].replace(",", ".")) if rate else None,
+        usual_rate=250 if kind == "openbci-sd-converted" else None,
+    )
+
+
+def _without_placeholder(source: Source, layout: Layout) -> Layout:
+    """A sample shipped with version 5 has a row of zeros where the column names belong."""
+    if any(layout.number(cell) for cell in layout.sample[0]) or len(layout.sample) == 1:
+        return layout
+    source.note(f"left out line {layout.first_line}, whose zeros stand for the column names")
+    return replace(layout, first_line=layout.first_line + 1, sample=layout.sample[1:])
+
+
+def _channel_count(source: Source, layout: Layout, header: str) -> int:
+    # The electrodes end, at the latest, where the numbers do or the time begins.
+    room = 0
+    while room + 1 in layout.numeric and max(layout.column(room + 1), default=0) < 1e9:
+        room += 1
+    stated = re.search(r"Number of channels\s*=\s*(\d{1,9})", header, re.IGNORECASE)
+    count = int(stated[1]) if stated else sum(bool(_GUI_NAME.match(n)) for n in layout.names)
+    if not count:
+        # Old versions write up to five other values after the electrodes.
+        count = next((size for size in (16, 8, 4) if size <= room <= size + 5), room)
+        source.note(f"states no channel count; took the {count} columns after the index")
+    if not 1 <= count <= room:
+        raise InputError(
+            f"{source.path}, line {layout.first_line}: has {filled_width(layout.sample[0])} "
+            f"fields, which are not an index and {count or 'some'} channels. "
+            "Check the header, or export the recording again"
+        )
+    return count

@@ -1,0 +1,156 @@
+"""A file's bytes and text, unpacked on the way and within the limits."""
+
+import gzip
+import io
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+from speechflag import text
+from speechflag.errors import InputError
+from speechflag.recordings import limits
+
+_HEAD_BYTES = 1 << 18
+_BLOCK = 1 << 19
+_PADDING = "\0\x1a\udcff"  # left by a crash, by DOS, and by erased flash
+
+
+class NotARecordingError(InputError):
+    """The file is of no known format, unlike one that is known and damaged."""
+
+
+class Source:
+    """One file, plain, gzipped or alone in a zip archive. Readers add to its `notes`."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.notes: list[str] = []
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Name one recording in it")
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is a pipe or a device. Save the data to a file first")
+        with self._failures_explained(), open(path, "rb") as file:
+            magic = file.read(4)
+            self.gzipped = magic.startswith(b"\x1f\x8b")
+            self.zipped = magic in (b"PK\x03\x04", b"PK\x05\x06")
+            self._packed = self.size = file.seek(0, io.SEEK_END)
+            if self.zipped:
+                with zipfile.ZipFile(file) as archive:
+                    self.size = self._member(archive).file_size
+        limits.check_bytes(path, self.size, self._packed)
+        with self._open() as stream:
+            self.head = stream.read(_HEAD_BYTES)
+        if not self.head.strip(b" \t\r\n\0\xef\xbb\xbf\xff\xfe") and len(self.head) < _HEAD_BYTES:
+            raise InputError(f"{path} is empty. Check that the recording was saved")
+        self._encoding = text.sniff_encoding(self.head)
+
+    def note(self, note: str | None) -> None:
+        """Remember, once, something that the user should be told."""
+        if note and note not in self.notes:
+            self.notes.append(note)
+
+    def mend(self, decoded: str) -> str:
+        """Text from this file with its legacy characters mended."""
+        mended, note = text.repair(decoded)
+        self.note(note)
+        return mended
+
+    @cached_property
+    def lines(self) -> list[str]:
+        """The first few hundred lines, or none if the file is not text."""
+        head = self.head.decode(self._encoding, text.decoding_errors(self._encoding))
+        head = head.replace("\r\n", "\n").replace("\r", "\n").rstrip(_PADDING)
+        lines = head.replace("\ufeff", "").split("\n")
+        if len(self.head) == _HEAD_BYTES and len(lines) > 1:
+            lines.pop()
+        return [] if any("\0" in line for line in lines[:4]) else lines[:400]
+
+    def chunks(self) -> Iterator[bytes]:
+        """The unpacked bytes, a piece at a time."""
+        with self._open() as stream:
+            while chunk := stream.read(_BLOCK):
+                yield chunk
+
+    def blocks(self) -> Iterator[tuple[int, str]]:
+        """Runs of whole lines, each with the number of its first. Only the last may be cut."""
+        errors = text.decoding_errors(self._encoding)
+        with self._open() as stream, io.TextIOWrapper(stream, self._encoding, errors) as file:
+            number = 1
+            while block := file.read(_BLOCK):
+                rest = file.readline(limits.MAX_LINE)
+                if len(rest) == limits.MAX_LINE and rest[-1] not in _PADDING + "\n":
+                    line = number + block.count("\n")
+                    raise InputError(
+                        f"{self.path}, line {line}: longer than {limits.MAX_LINE} characters, "
+                        "the limit. Save the file with a row for each sample"
+                    )
+                block += rest
+                yield number, block.rstrip(_PADDING) if block[-1] in _PADDING else block
+                number += block.count("\n")
+
+    @contextmanager
+    def _open(self) -> Iterator[IO[bytes]]:
+        with self._failures_explained(), ExitStack() as stack:
+            file = stack.enter_context(open(self.path, "rb"))
+            if self.gzipped:
+                yield io.BufferedReader(_Unpacked(self, gzip.GzipFile(fileobj=file), file))
+            elif self.zipped:
+                archive = stack.enter_context(zipfile.ZipFile(file))
+                yield stack.enter_context(archive.open(self._member(archive)))
+            else:
+                yield file
+
+    def _member(self, archive: zipfile.ZipFile) -> zipfile.ZipInfo:
+        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+            raise InputError(f"{self.path} is a spreadsheet or a document. Save it as CSV")
+        members = [
+            member
+            for member in archive.infolist()
+            if not member.is_dir() and not PurePosixPath(member.filename).name.startswith(".")
+        ]
+        if len(members) != 1:
+            raise NotARecordingError(
+                f"{self.path} is an archive of {len(members)} files, not of one recording. "
+                "Unpack it first"
+            )
+        if members[0].flag_bits & 1:
+            raise InputError(f"{self.path} has a password. Unpack it first")
+        return members[0]
+
+    @contextmanager
+    def _failures_explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (
+            EOFError,
+            NotImplementedError,
+            gzip.BadGzipFile,
+            zipfile.BadZipFile,
+            zlib.error,
+        ) as error:
+            raise InputError(
+                f"{self.path} cannot be unpacked ({error}). Copy or download it again"
+            ) from error
+        except OSError as error:
+            raise InputError(
+                f"cannot read {self.path}: {error.strerror or error}. Check the path"
+            ) from error
+
+
+class _Unpacked(io.RawIOBase):
+    """Counts what gzip gives, since the size in its trailer wraps and may be false."""
+
+    def __init__(self, source: Source, stream: gzip.GzipFile, packed: IO[bytes]) -> None:
+        self._path, self._stream, self._packed = source.path, stream, packed
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        count = self._stream.readinto(buffer)
+        limits.check_bytes(self._path, self._stream.tell(), self._packed.tell())
+        return count
