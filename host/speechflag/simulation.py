@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from speechflag.files import write_atomically
+from speechflag.labels import sidecar_path, write_labels
 from speechflag.recordings.recording import Interval, Recording
 
 Signal = NDArray[np.float64]
@@ -53,7 +54,7 @@ def simulate_wearer(
     return Recording(
         microvolts=np.round(signal, 2),
         rate=rate,
-        channel_names=tuple(f"EXG Channel {number}" for number in range(channels)),
+        channel_names=tuple(f"ch{number + 1}" for number in range(channels)),
         format="simulated",
         mains=mains,
         labels=words,
@@ -63,8 +64,6 @@ def simulate_wearer(
 
 def write_recording(recording: Recording, path: Path) -> None:
     """Write an OpenBCI GUI text file, with any labels in a sidecar."""
-    from speechflag.labels import sidecar_path, write_labels
-
     samples, channels = recording.microvolts.shape
     daisy = channels > 8
     rows = np.arange(samples)

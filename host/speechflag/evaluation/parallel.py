@@ -10,7 +10,8 @@ from speechflag.errors import DeviceError, InputError, require
 
 _Result = TypeVar("_Result")
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS = 30
+_WORKER_SECONDS = 30
 
 
 def add_parallel_options(parser: argparse.ArgumentParser) -> None:
@@ -68,6 +69,7 @@ def _backend(joblib: Any, jobs: int, scheduler: str | None) -> Iterator[None]:
 @contextmanager
 def _connect(distributed: Any, scheduler: str) -> Iterator[None]:
     try:
+        distributed.comm.get_address_host_port(scheduler, strict=False)
         client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS)
     except ValueError as error:
         raise InputError(
@@ -79,7 +81,7 @@ def _connect(distributed: Any, scheduler: str) -> Iterator[None]:
         ) from error
     with client:
         try:
-            client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
         except TimeoutError as error:
             raise DeviceError(
                 f"the Dask cluster at {scheduler} has no workers. Start one with 'dask worker'"
