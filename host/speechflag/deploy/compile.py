@@ -11,6 +11,8 @@ from speechflag.errors import DeviceError, require
 MPY_VERSION = (6, 3)
 FIRMWARE = Path(speechflag_fw.__file__).parent
 _HOST_ONLY = ("ports/linux/", "kernels/numpy_", "kernels/plain_")
+# These reach a chip as source, outside the slots that hold the firmware.
+_BOOT_CODE = ("update/slots.py", "update/loader.py", "update/resets.py", "update/survey.py")
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ def compile_firmware(arch: str) -> dict[str, bytes]:
     compiled = {}
     for source in sorted(FIRMWARE.rglob("*.py")):
         inside = source.relative_to(FIRMWARE).as_posix()
-        if not inside.startswith(_HOST_ONLY):
+        if not inside.startswith(_HOST_ONLY + _BOOT_CODE):
             name = f"{FIRMWARE.name}/{inside}"
             text = source.read_text(encoding="utf-8")
             compiled[name.removesuffix(".py") + ".mpy"] = compile_source(text, name, arch)

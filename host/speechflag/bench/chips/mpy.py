@@ -12,7 +12,7 @@ _STR, _BYTES, _TUPLE = 5, 6, 10
 
 def kernel_code(arch: str) -> dict[str, bytes]:
     """The machine code of every viper kernel in the firmware, by function name."""
-    code = {}
+    code: dict[str, bytes] = {}
     for path in sorted((FIRMWARE / "kernels").glob("viper_*.py")):
         name = path.relative_to(FIRMWARE.parent).as_posix()
         code |= viper_functions(path.read_text(encoding="utf-8"), name, arch)
