@@ -1,0 +1,1 @@
+"""Acquiring data from a wearer: prompted takes, their labels, and electrode contact."""

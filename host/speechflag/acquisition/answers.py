@@ -1,0 +1,53 @@
+"""Matches what was heard with what was asked for."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from speechflag.acquisition.take import Shown
+from speechflag.labels.audio import Utterance
+from speechflag.recordings.recording import Interval
+
+SPOKEN = ("speak", "sample")
+_LOUDSPEAKER = ("hear", "tone")
+_UNPROMPTED = ("free", "pause")
+_LATE_S = 1.0  # an answer may start this long after its prompt has gone
+_ECHO_S = 0.3
+_HESITATION_S = 0.6
+
+
+def name_utterances(
+    utterances: Sequence[Utterance], prompts: Sequence[Shown]
+) -> tuple[list[Interval], int]:
+    """Labels that carry the prompted words, and the number of prompts that went unanswered.
+
+    Both inputs are on one time line. What the loudspeaker played is left out, and so is a sound
+    that is no voice and comes when silence was asked for.
+    """
+    labels = []
+    answers: dict[Shown, list[Utterance]] = defaultdict(list)
+    for utterance in utterances:
+        near = [p for p in prompts if p.start <= utterance.start < p.end + _LATE_S]
+        if any(p.kind in _LOUDSPEAKER and utterance.start < p.end + _ECHO_S for p in near):
+            continue
+        asked = [p for p in near if p.kind in SPOKEN]
+        if asked:
+            answers[asked[-1]].append(utterance)
+        elif utterance.voice or not near or near[-1].kind in _UNPROMPTED:
+            labels.append(Interval(utterance.start, utterance.end))
+    for prompt, heard in answers.items():
+        labels += _name(prompt, heard)
+    unanswered = sum(p.kind in SPOKEN and p.whole and p not in answers for p in prompts)
+    return sorted(labels), unanswered
+
+
+def _name(prompt: Shown, heard: list[Utterance]) -> list[Interval]:
+    if prompt.repeats > 1:
+        return [Interval(start, end, prompt.value) for start, end, _ in heard]
+    parts: list[Interval] = []
+    # Beside a voice, a sound that is none is a breath.
+    for start, end, _ in [each for each in heard if each.voice] or heard:
+        if parts and start - parts[-1].end < _HESITATION_S:
+            start = parts.pop().start
+        parts.append(Interval(start, end))
+    # Of two separate utterances, nothing tells which is the word.
+    return [parts[0]._replace(text=prompt.value)] if len(parts) == 1 else parts

@@ -1,0 +1,47 @@
+"""A copy of a take as BDF+, which MNE, EEGLAB and EDFbrowser open."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from speechflag.errors import require
+from speechflag.files import write_atomically
+from speechflag.recordings.recording import Interval, Recording
+from speechflag_fw.units import COUNT_MAX, COUNT_MIN, UV_PER_COUNT
+
+_FULL_SCALE_UV = round(COUNT_MAX * UV_PER_COUNT)
+
+
+def write_bdf(path: Path, recording: Recording, annotations: Sequence[Interval]) -> None:
+    """Write the counts unchanged. MNE leaves out what an annotation named BAD covers."""
+    edfio = require("edfio", "record")
+    rate = recording.rate
+    padding = -len(recording.microvolts) % rate  # a record holds a whole second
+    # A range symmetric about zero is the only one whose scale the header's digits give exactly.
+    counts = np.pad(recording.counts().clip(COUNT_MIN + 1), ((0, padding), (0, 0)), mode="edge")
+    signals = [
+        edfio.BdfSignal.from_digital(
+            np.ascontiguousarray(column),
+            rate,
+            label=f"EXG {number}",
+            physical_dimension="uV",
+            physical_range=(-_FULL_SCALE_UV, _FULL_SCALE_UV),
+            digital_range=(-COUNT_MAX, COUNT_MAX),
+        )
+        for number, column in enumerate(counts.T, 1)
+    ]
+    missing = [*recording.gaps, (len(recording.microvolts), padding)]
+    notes = [Interval(at / rate, (at + n) / rate, "BAD_ACQ_SKIP") for at, n in missing if n]
+    began = datetime.fromtimestamp(recording.start_time or 0, UTC).replace(microsecond=0)
+    bdf = edfio.Bdf(
+        signals,
+        recording=edfio.Recording(startdate=began.date(), equipment_code="speechflag"),
+        starttime=began.time(),
+        annotations=[
+            edfio.EdfAnnotation(round(start, 4), round(end - start, 4), text)
+            for start, end, text in (*annotations, *notes)
+        ],
+    )
+    write_atomically(path, bdf.to_bytes())

@@ -1,0 +1,59 @@
+"""Writes the text format that the OpenBCI GUI plays back.
+
+The GUI finds columns by position, in BrainFlow's layout for the class that the fourth line
+names, and parses every field but the last as a number. So the unused columns must be there.
+"""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+from speechflag.acquisition.feed import Sample
+from speechflag_fw.units import UV_PER_COUNT
+
+
+class _Layout(NamedTuple):
+    board: str
+    unused: tuple[str, ...]
+    # The index column counts packets: `first + position * step // per % cycle`.
+    first: int = 0
+    step: int = 1
+    per: int = 1
+    cycle: int = 256
+
+
+_ACCEL = tuple(f"Accel Channel {axis}" for axis in range(3))
+_CYTON = (*_ACCEL, *["Other"] * 7, *(f"Analog Channel {pin}" for pin in range(3)))
+_LAYOUTS = {
+    "cyton": _Layout("OpenBCI_GUI$BoardCytonSerial", _CYTON),
+    "daisy": _Layout("OpenBCI_GUI$BoardCytonSerialDaisy", _CYTON, step=2),
+    "ganglion": _Layout(
+        "OpenBCI_GUI$BoardGanglionBLE", (*_ACCEL, *["Other"] * 5), first=100, per=2, cycle=100
+    ),
+    "thinkgear": _Layout("ThinkGear", ()),
+}
+
+
+def header(board: str, rate: int, channels: int) -> str:
+    layout = _LAYOUTS[board]
+    names = ["Sample Index", *(f"EXG Channel {number}" for number in range(channels))]
+    names += [*layout.unused, "Timestamp", "Marker Channel", "Timestamp (Formatted)"]
+    return (
+        "%OpenBCI Raw EXG Data\n"
+        f"%Number of channels = {channels}\n"
+        f"%Sample Rate = {rate} Hz\n"
+        f"%Board = {layout.board}\n" + ", ".join(names) + "\n"
+    )
+
+
+def rows(board: str, samples: Sequence[Sample]) -> str:
+    """Three decimals give every count back exactly."""
+    layout = _LAYOUTS[board]
+    unused = ", 0" * len(layout.unused)
+    lines = []
+    for position, arrived, counts in samples:
+        index = layout.first + position * layout.step // layout.per % layout.cycle
+        signal = ", ".join([f"{count * UV_PER_COUNT:.3f}" for count in counts])
+        clock = datetime.fromtimestamp(arrived).isoformat(" ", "milliseconds")
+        lines.append(f"{index}, {signal}{unused}, {arrived:.6f}, 0, {clock}\n")
+    return "".join(lines)

@@ -1,0 +1,185 @@
+"""Gives a recording its labels: from a take's own files, another sound file, or a label file."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from speechflag.acquisition.alignment import Alignment, board_timeline
+from speechflag.acquisition.answers import SPOKEN, name_utterances
+from speechflag.acquisition.bdf import write_bdf
+from speechflag.acquisition.take import Journal, Shown, Take, read_journal
+from speechflag.acquisition.trials import trial_type, write_prompts
+from speechflag.errors import InputError
+from speechflag.files import check_writable
+from speechflag.labels import find_sidecar, read_labels, sidecar_path, write_labels
+from speechflag.labels.audio import DEFAULT_PAUSE_S, find_speech
+from speechflag.labels.audio_clock import Timeline
+from speechflag.labels.audio_file import SUFFIXES, open_sound
+from speechflag.recordings import ReadOptions, read_recording
+from speechflag.recordings.recording import Interval, Recording
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class LabelOptions:
+    audio: Path | None = None
+    source: Path | None = None  # a label file to convert, in place of listening
+    start: float | None = None  # Unix time of the sound's first sample
+    offset: float | None = None  # or its time in the recording
+    drift_ppm: float = 0.0
+    pause: float = DEFAULT_PAUSE_S
+    overwrite: bool = False
+    out: Path | None = None
+
+    @property
+    def aligned_by_hand(self) -> bool:
+        return self.start is not None or self.offset is not None
+
+
+def label_sound(path: Path, pause: float = DEFAULT_PAUSE_S) -> list[Interval]:
+    """Labels in the sound file's own time, with the prompted words if it is part of a take."""
+    utterances = find_speech(path, pause)
+    take = Take.of(path)
+    prompts: list[Shown] = []
+    if take.journal.is_file():
+        journal = read_journal(take.journal)
+        prompts = _carried(journal.prompts, journal.sound)
+    return name_utterances(utterances, prompts)[0]
+
+
+def label_recording(path: Path, options: LabelOptions, reading: ReadOptions) -> list[Interval]:
+    """Write a recording's labels, and for a take also its prompt table and BDF copy."""
+    out = options.out or sidecar_path(path)
+    check_destination(out, options.overwrite, path, options.audio, options.source)
+    own = None if options.out or options.overwrite else find_sidecar(path)
+    if own and not (options.source and options.source.exists() and own.samefile(options.source)):
+        raise InputError(
+            f"{own} labels this recording, and {out.name} would be read in its place. "
+            "Give --overwrite if that is what you want"
+        )
+    take = Take.of(path)
+    journal = None
+    if take.journal.is_file() and not options.aligned_by_hand:
+        journal = read_journal(take.journal)
+        _drop_cut_line(take.signal)
+    recording = read_recording(path, reading)
+    alignment = _alignment(recording, journal, options)
+    prompts = _carried(journal.prompts, alignment.board) if journal else []
+
+    if options.source:
+        found = alignment.carry_all(read_labels(options.source, reading.silent_labels))
+    else:
+        found = _listen(recording, options, alignment, prompts)
+    labels = [
+        Interval(round(max(start, 0), 3), round(min(end, recording.duration), 3), text)
+        for start, end, text in found
+        if min(end, recording.duration) - max(start, 0) > 0.001
+    ]
+    if options.source and len(labels) < len(found):
+        if not labels:
+            raise InputError(
+                f"no label in {options.source} falls within {path}. Check that they belong "
+                "together, and --audio-start or --offset"
+            )
+        log.warning(
+            "%d labels lie outside the recording, and are left out", len(found) - len(labels)
+        )
+
+    if journal and not options.out:
+        write_prompts(take.prompts, prompts)
+        write_bdf(take.bdf, recording, _annotations(labels, prompts))
+    if not labels and any(p.kind in SPOKEN and p.whole for p in prompts) and not options.source:
+        raise InputError(
+            f"{take.sound} holds no speech, though prompts asked for it, so no labels are "
+            "written. Listen to it, check --microphone, and record again"
+        )
+    write_labels(out, labels)
+    return labels
+
+
+def check_destination(out: Path, overwrite: bool, *inputs: Path | None) -> None:
+    """Labels may have been corrected by hand, so they are replaced only on request."""
+    check_writable(out)
+    if out.is_file() and any(each and each.exists() and out.samefile(each) for each in inputs):
+        raise InputError(f"{out} is both read and written. Rename it, or give another --out")
+    if out.is_file() and not overwrite:
+        raise InputError(f"{out} exists. Give --overwrite to replace it, or another --out")
+
+
+def _alignment(recording: Recording, journal: Journal | None, options: LabelOptions) -> Alignment:
+    if journal:
+        if options.audio:
+            raise InputError(
+                f"{recording.name} is a take with its own sound. To use {options.audio}, "
+                "give its --audio-start or --offset"
+            )
+        return Alignment(journal.sound, board_timeline(recording))
+    if options.start is not None:
+        board = board_timeline(recording)
+        log.info("The board's clock differs from the computer's by %+.0f ppm", board.drift_ppm)
+        return Alignment(Timeline.steady(options.start, options.drift_ppm), board)
+    if options.offset is None and not options.source:
+        raise InputError(
+            f"nothing says when the sound for {recording.name} began. Give --audio with "
+            "--audio-start (its Unix time) or --offset (seconds after the first sample)"
+        )
+    return Alignment(Timeline.steady(options.offset or 0, options.drift_ppm), Timeline.steady(0))
+
+
+def _listen(
+    recording: Recording, options: LabelOptions, alignment: Alignment, prompts: Sequence[Shown]
+) -> list[Interval]:
+    path = options.audio or _sound_beside(Path(recording.name))
+    with open_sound(path) as sound:
+        alignment.check_overlap(recording, sound.duration)
+    heard = alignment.carry_all(find_speech(path, options.pause))
+    labels, unanswered = name_utterances(heard, prompts)
+    if not labels and not prompts:
+        log.warning("%s: no speech was found", path)
+    if labels and unanswered:
+        log.warning("%s: no answer was heard to %d of the prompts", path, unanswered)
+    return labels
+
+
+def _sound_beside(path: Path) -> Path:
+    usual = Take.of(path).sound
+    found = next((usual.with_suffix(s) for s in SUFFIXES if usual.with_suffix(s).is_file()), None)
+    if found is None:
+        raise InputError(f"there is no {usual.name} beside {path}. Name the sound with --audio")
+    return found
+
+
+def _carried(prompts: Sequence[Shown], timeline: Timeline) -> list[Shown]:
+    starts = timeline.from_unix([prompt.start for prompt in prompts]).clip(0).tolist()
+    ends = timeline.from_unix([prompt.end for prompt in prompts]).clip(0).tolist()
+    return [p._replace(start=a, end=b) for p, a, b in zip(prompts, starts, ends, strict=True)]
+
+
+def _annotations(labels: Sequence[Interval], prompts: Sequence[Shown]) -> list[Interval]:
+    """Named with slashes, by which MNE selects groups of events."""
+    notes = [Interval(a, b, "speech" if t == "speech" else f"speech/{t}") for a, b, t in labels]
+    for prompt in prompts:
+        name = "/".join(filter(None, ("prompt", trial_type(prompt), prompt.value)))
+        notes.append(Interval(prompt.start, prompt.end, name))
+    return notes
+
+
+def _drop_cut_line(path: Path) -> None:
+    """A power cut can leave half a row, on which the GUI's playback would fail."""
+    if path.suffix != ".txt" or not path.is_file():
+        return
+    with path.open("rb") as file:
+        start = file.seek(max(0, path.stat().st_size - 65536))
+        tail = file.read()
+    whole = tail.rfind(b"\n") + 1
+    # Only a file as the recorder wrote it: another encoding ends its lines otherwise.
+    if 0 < whole < len(tail) and b"\0" not in tail[:whole] and not _is_row(tail, whole):
+        with path.open("r+b") as file:
+            file.truncate(start + whole)
+
+
+def _is_row(tail: bytes, whole: int) -> bool:
+    before = tail[: whole - 1].rpartition(b"\n")[2]
+    return tail[whole:].count(b",") >= before.count(b",")

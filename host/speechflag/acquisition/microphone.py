@@ -1,0 +1,152 @@
+"""Sources of sound for a take: a microphone, or a file played in its place."""
+
+import logging
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from speechflag.acquisition.feed import BoardFeed
+from speechflag.errors import DeviceError, InputError, require
+from speechflag.labels.audio_file import SUFFIXES, Sound, open_sound
+
+log = logging.getLogger(__name__)
+
+_BLOCK_S = 0.1
+_DEAD_S = 3.0
+_HIGHEST_RATE = 48_000
+
+
+class Block(NamedTuple):
+    began: float  # no earlier than its first sample was taken
+    samples: NDArray[np.int16]
+
+
+class Source(Protocol):
+    rate: int
+    ended: bool
+
+    def drain(self) -> list[Block]:
+        """The sound since the last call."""
+
+
+@contextmanager
+def open_source(name: str | None, feed: BoardFeed) -> Iterator[Source]:
+    """`name` is a sound file, a device's number or part of its name, or None for the default."""
+    if name is not None and Path(name).suffix.lower() in SUFFIXES:
+        with open_sound(Path(name)) as sound:
+            yield PlayedSound(sound, feed)
+    else:
+        microphone = Microphone(name, feed.now)
+        try:
+            yield microphone
+        finally:
+            microphone.close()
+
+
+class Microphone:
+    """One channel of a PortAudio input."""
+
+    def __init__(self, name: str | None, now: Callable[[], float]) -> None:
+        sounddevice = _portaudio()
+        device = int(name) if name is not None and name.isdecimal() else name
+        self.ended = False
+        self._now = now
+        self._blocks: deque[Block] = deque()
+        self._asked = now()
+        self._waited = 0.0
+        self._zeros = 0.0
+        try:
+            details = sounddevice.query_devices(device, "input")
+            self.rate = min(round(details["default_samplerate"]), _HIGHEST_RATE)
+            self._stream = sounddevice.InputStream(
+                device=device,
+                samplerate=self.rate,
+                blocksize=round(self.rate * _BLOCK_S),
+                channels=1,
+                dtype="int16",
+                callback=self._take,
+            )
+            self._stream.start()
+        except (ValueError, OverflowError, sounddevice.PortAudioError) as error:
+            inputs = [
+                f"{each['index']} ({each['name']})"
+                for each in sounddevice.query_devices()
+                if each["max_input_channels"]
+            ]
+            if not inputs:
+                raise DeviceError("this computer has no microphone. Plug one in") from error
+            raise DeviceError(
+                f"cannot open the microphone: {str(error).splitlines()[0].rstrip(':')}. "
+                f"Choose one with --microphone: {', '.join(inputs)}"
+            ) from error
+        log.info("Microphone: %s, %d Hz", details["name"], self.rate)
+
+    def drain(self) -> list[Block]:
+        blocks = [self._blocks.popleft() for _ in range(len(self._blocks))]
+        asked, self._asked = self._asked, self._now()
+        # Time during which this whole process stood still says nothing about the microphone.
+        self._waited = 0.0 if blocks else self._waited + min(self._asked - asked, _BLOCK_S)
+        if self._waited > _DEAD_S:
+            raise DeviceError("the microphone has stopped. Check its cable, and record a new take")
+        for block in blocks:
+            before = self._zeros
+            self._zeros = 0.0 if block.samples.any() else before + _BLOCK_S
+            if before < _DEAD_S <= self._zeros:
+                log.warning("The microphone gives pure silence. Is it muted, or not permitted?")
+        return blocks
+
+    def close(self) -> None:
+        self._stream.close()
+
+    def _take(self, samples: NDArray[np.int16], count: int, times: Any, _status: Any) -> None:
+        length = count / self.rate
+        # Some sound systems report no times, or nonsense.
+        age = times.currentTime - times.inputBufferAdcTime
+        if not length <= age < length + 1:
+            age = length
+        self._blocks.append(Block(self._now() - age, samples[:, 0].copy()))
+
+
+class PlayedSound:
+    """Plays a file in real time from the board's first sample, as `emulate` plays a recording."""
+
+    def __init__(self, sound: Sound, feed: BoardFeed) -> None:
+        self.rate = sound.rate
+        self.ended = False
+        self._sound = sound
+        self._feed = feed
+        self._played = 0
+
+    def drain(self) -> list[Block]:
+        origin = self._feed.origin
+        if origin is None:
+            return []
+        size = round(self.rate * _BLOCK_S)
+        due = (self._feed.now() - origin) * self.rate
+        blocks = []
+        while not self.ended and self._played + size <= due:
+            samples = self._sound.read(self._played, size).mean(axis=1)
+            if len(samples):
+                blocks.append(Block(origin + self._played / self.rate, to_pcm(samples)))
+            self._played += size
+            self.ended = len(samples) < size
+        return blocks
+
+
+def to_pcm(samples: NDArray[np.floating[Any]]) -> NDArray[np.int16]:
+    """16-bit samples from those of full scale 1."""
+    return np.clip(np.rint(samples * 32768), -32768, 32767).astype(np.int16)
+
+
+def _portaudio() -> Any:
+    try:
+        return require("sounddevice", "record")
+    except OSError as error:
+        raise InputError(
+            "the microphone needs the PortAudio library. On Debian: apt install libportaudio2"
+        ) from error

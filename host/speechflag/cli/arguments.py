@@ -1,0 +1,31 @@
+"""Argument types and options that several commands take."""
+
+import argparse
+from collections.abc import Callable
+
+from speechflag_fw.boards import SPECS
+
+
+def number_between(
+    low: float, high: float, kind: Callable[[str], float] = float
+) -> Callable[[str], float]:
+    """An argparse type for a number within limits; `kind=int` for a whole one."""
+
+    def parse(text: str) -> float:
+        try:
+            if low <= (value := kind(text)) <= high:
+                return value
+        except ValueError:
+            pass
+        noun = "a whole number" if kind is int else "a number"
+        raise argparse.ArgumentTypeError(f"'{text}' is not {noun} from {low:g} to {high:g}")
+
+    return parse
+
+
+def add_board_options(parser: argparse.ArgumentParser) -> None:
+    """Which live board, and where it is."""
+    parser.add_argument("--board", choices=SPECS, required=True)
+    parser.add_argument(
+        "--port", help="its serial port, or a Ganglion's name or address (default: search)"
+    )

@@ -1,0 +1,78 @@
+"""`speechflag check`: each electrode's contact and the link's losses, live."""
+
+import argparse
+import json
+import shutil
+import sys
+import textwrap
+
+from speechflag.acquisition.check import Report, watch
+from speechflag.acquisition.contact import WINDOW_S
+from speechflag.acquisition.folder import board_columns
+from speechflag.cli.arguments import add_board_options, number_between
+from speechflag.evaluation.tables import figure, format_table
+
+_PIPED_S = 5
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_board_options(parser)
+    parser.add_argument("--channels", help="those that have electrodes, such as 1-4 (default: all)")
+    parser.add_argument(
+        "--duration",
+        type=number_between(WINDOW_S, 86_400),
+        metavar="S",
+        help=f"seconds of signal (default: until Ctrl-C on a terminal, otherwise {_PIPED_S})",
+    )
+    parser.add_argument(
+        "--no-impedance", action="store_true", help="pass no test current through the electrodes"
+    )
+    parser.add_argument("--json", action="store_true", help="print the last table as JSON")
+
+
+def main(args: argparse.Namespace) -> int:
+    live = sys.stdout.isatty() and not args.json
+    seconds = args.duration or (float("inf") if live else _PIPED_S)
+    columns = board_columns(args.board, args.channels)
+    drawn = 0
+    for report in watch(args.board, args.port, columns, seconds, not args.no_impedance):
+        if live:
+            drawn = _redraw(_describe(report), drawn)
+    if args.json:
+        print(json.dumps(report.as_json()))
+    elif live:
+        _redraw(_describe(report), drawn, whole=True)
+    else:
+        print(_describe(report))
+    return 1 if report.advice else 0
+
+
+def _describe(report: Report) -> str:
+    status = f"{report.board}: {report.seconds:.0f} s, {report.lost_share:.1%} of samples lost"
+    if report.reference_kohm is not None:
+        status += f", reference {report.reference_kohm} kΩ"
+    lines = [status]
+    if report.contacts:
+        header = ["channel", "contact", "railed", "RMS µV", f"{report.mains_hz} Hz µV", "kΩ"]
+        rows = [
+            [
+                contact.channel,
+                contact.verdict,
+                f"{contact.railed:.0%}",
+                figure(contact.rms_uv, 1),
+                figure(contact.mains_uv, 1),
+                figure(contact.impedance_kohm, 0),
+            ]
+            for contact in report.contacts
+        ]
+        lines.append(format_table(header, rows, text_columns=2))
+    return "\n".join([*lines, "", *(report.advice or ["All good"])])
+
+
+def _redraw(text: str, drawn: int, whole: bool = False) -> int:
+    """Replace the last `drawn` lines. What scrolls off the screen could not be replaced."""
+    width, height = shutil.get_terminal_size()
+    lines = [part for line in text.split("\n") for part in textwrap.wrap(line, width - 1) or [""]]
+    shown = lines if whole else lines[: height - 1]
+    print(f"\r\x1b[{drawn}A\x1b[J" if drawn else "", "\n".join(shown), sep="", flush=True)
+    return len(shown)
