@@ -21,7 +21,8 @@ def recognises(text: str) -> bool:
 
 def read(path: Path, text: str) -> list[Interval]:
     """Read the labels, passing over a title, column names, remarks and frequency lines."""
-    intervals, headings = [], []
+    intervals: list[Interval] = []
+    headings = []
     for number, line in enumerate(text.split("\n"), 1):
         if not line.strip('\t ;,"\xa0') or line.lstrip('\t "').startswith(("\\", "#", "%")):
             continue

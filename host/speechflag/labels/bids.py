@@ -21,8 +21,8 @@ def recognises(text: str) -> bool:
 def read(path: Path, text: str) -> list[Interval]:
     """Read every event. Those with no duration come out as points."""
     header = _HEADER.search(text)
-    top = header.start() if header else 0
-    delimiter = max("\t;,| ", key=lambda mark: header and mark in header[0].strip())
+    top, heading = (header.start(), header[0].strip()) if header else (0, "")
+    delimiter = max("\t;,| ", key=heading.__contains__)
     body = re.sub(" +", " ", text[top:]) if delimiter == " " else text[top:]
     reader = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True, strict=False)
     above, intervals = text.count("\n", 0, top), []

@@ -13,7 +13,7 @@ def from_counter(counter: NDArray[np.float64], period: int | None) -> Positions:
     """
     if len(counter) < 3 or not (np.abs(counter) < 2**53).all():
         return None, None
-    steps = np.diff(counter.astype(np.int64))
+    steps: NDArray[np.int64] = np.diff(counter.astype(np.int64))
     if period and counter.max() < period:
         steps %= period
     else:

@@ -75,7 +75,7 @@ def parse_number(cell: str, decimal: str) -> float | None:
     if not cell.isascii():
         cell = cell.translate(_SIGNS)
     group = "," if decimal == "." else "."
-    if _GROUPED[decimal].fullmatch(cell):
+    if (group in cell or " " in cell or "'" in cell) and _GROUPED[decimal].fullmatch(cell):
         cell = re.sub(f"[ '{group}]", "", cell)
     elif group in cell or "_" in cell:
         return None

@@ -80,7 +80,7 @@ def amplitude_warnings(rows: NDArray[np.float64], columns: Sequence[int]) -> lis
         ]
     beyond = np.mean(np.abs(judged) > 1.001 * COUNT_MAX * UV_PER_COUNT, axis=0) > 0.5
     if beyond.any():
-        numbers = ", ".join(str(columns[place] + 1) for place in np.flatnonzero(beyond))
+        numbers = ", ".join(str(columns[place] + 1) for place in np.flatnonzero(beyond).tolist())
         return [
             f"amplitudes beyond ±187500 µV will be clipped (channels {numbers}). Record at gain "
             "24 or, if the values are not µV, give --scale (0.02235 for a Cyton's counts)"

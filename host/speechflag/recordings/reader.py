@@ -33,15 +33,19 @@ def read_recording(path: str | os.PathLike[str], options: ReadOptions | None = N
     return recording
 
 
-def read_quietly(path: Path, given: ReadOptions) -> Recording:
-    """`read_recording` without logging the notes."""
+def read_quietly(path: Path, given: ReadOptions, labelled: bool = True) -> Recording:
+    """`read_recording` without logging the notes and, unless `labelled`, without the labels."""
     source = Source(path)
     options = given.over(dataset_options(path))
-    return assemble(source, read_contents(source, options), options, given)
+    return assemble(source, read_contents(source, options), options, given, labelled)
 
 
 def assemble(
-    source: Source, contents: Contents, options: ReadOptions, given: ReadOptions
+    source: Source,
+    contents: Contents,
+    options: ReadOptions,
+    given: ReadOptions,
+    labelled: bool = True,
 ) -> Recording:
     """Apply the options, of which `given` are the caller's own, to what a file holds."""
     contents = _without_unusable_rows(source, contents)
@@ -62,7 +66,9 @@ def assemble(
         start_time = timeline.start_time(positions, contents.times, rate)
         timestamps = np.full(positions[-1] + 1, np.nan)
         timestamps[positions] = contents.times
-    labels, label_source = find_labels(source, contents, positions, rate, options, given)
+    labels, label_source = (
+        find_labels(source, contents, positions, rate, options, given) if labelled else (None, "")
+    )
     microvolts, gaps = timeline.fill_gaps(rows, positions)
     return Recording(
         microvolts,

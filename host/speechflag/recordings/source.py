@@ -15,7 +15,9 @@ from speechflag.errors import InputError
 from speechflag.recordings import limits
 
 _HEAD_BYTES = 1 << 18
-_BLOCK = 1 << 19
+_HEAD_LINES = 120
+_BLOCK = 1 << 18
+_USUAL_EXPANSION = 30
 _PADDING = "\0\x1a\udcff"  # left by a crash, by DOS, and by erased flash
 
 
@@ -42,6 +44,8 @@ class Source:
                 with zipfile.ZipFile(file) as archive:
                     self.size = self._member(archive).file_size
         limits.check_bytes(path, self.size, self._packed)
+        if self.gzipped:
+            self.size = self._least_unpacked_size()
         with self._open() as stream:
             self.head = stream.read(_HEAD_BYTES)
         if not self.head.strip(b" \t\r\n\0\xef\xbb\xbf\xff\xfe") and len(self.head) < _HEAD_BYTES:
@@ -61,13 +65,13 @@ class Source:
 
     @cached_property
     def lines(self) -> list[str]:
-        """The first few hundred lines, or none if the file is not text."""
+        """The first lines, or none if the file is not text."""
         head = self.head.decode(self._encoding, text.decoding_errors(self._encoding))
         head = head.replace("\r\n", "\n").replace("\r", "\n").rstrip(_PADDING)
         lines = head.replace("\ufeff", "").split("\n")
         if len(self.head) == _HEAD_BYTES and len(lines) > 1:
             lines.pop()
-        return [] if any("\0" in line for line in lines[:4]) else lines[:400]
+        return [] if any("\0" in line for line in lines[:4]) else lines[:_HEAD_LINES]
 
     def chunks(self) -> Iterator[bytes]:
         """The unpacked bytes, a piece at a time."""
@@ -97,12 +101,25 @@ class Source:
         with self._failures_explained(), ExitStack() as stack:
             file = stack.enter_context(open(self.path, "rb"))
             if self.gzipped:
-                yield io.BufferedReader(_Unpacked(self, gzip.GzipFile(fileobj=file), file))
+                yield io.BufferedReader(_Unpacked(self.path, file, self._packed))
             elif self.zipped:
                 archive = stack.enter_context(zipfile.ZipFile(file))
                 yield stack.enter_context(archive.open(self._member(archive)))
             else:
                 yield file
+
+    def _least_unpacked_size(self) -> int:
+        """Unpack for as long as the file packs suspiciously well, which is quick to do."""
+        with self._failures_explained(), open(self.path, "rb") as file:
+            stream, size = gzip.GzipFile(fileobj=file), 0
+            while chunk := stream.read(_HEAD_BYTES):
+                size += len(chunk)
+                limits.check_bytes(self.path, size, self._packed)
+                if size > _HEAD_BYTES and size < _USUAL_EXPANSION * file.tell():
+                    size += (self._packed - file.tell()) * min(2, size // file.tell())
+                    break
+        limits.check_bytes(self.path, size, self._packed)
+        return size
 
     def _member(self, archive: zipfile.ZipFile) -> zipfile.ZipInfo:
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
@@ -144,13 +161,13 @@ class Source:
 class _Unpacked(io.RawIOBase):
     """Counts what gzip gives, since the size in its trailer wraps and may be false."""
 
-    def __init__(self, source: Source, stream: gzip.GzipFile, packed: IO[bytes]) -> None:
-        self._path, self._stream, self._packed = source.path, stream, packed
+    def __init__(self, path: Path, file: IO[bytes], packed: int) -> None:
+        self._path, self._stream, self._packed = path, gzip.GzipFile(fileobj=file), packed
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
         count = self._stream.readinto(buffer)
-        limits.check_bytes(self._path, self._stream.tell(), self._packed.tell())
+        limits.check_bytes(self._path, self._stream.tell(), self._packed)
         return count

@@ -1,4 +1,4 @@
-"""Reads the rows of a table: by NumPy where a block is clean, else cell by cell."""
+"""Reads the rows of a table: a block at a time where it is clean, else cell by cell."""
 
 import math
 import re
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from speechflag.errors import InputError
 from speechflag.recordings import limits
+from speechflag.recordings.cells import Cells
 from speechflag.recordings.layout import (
     COMMA_SPACE,
     WHITESPACE,
@@ -23,7 +24,7 @@ from speechflag.recordings.layout import (
 from speechflag.recordings.source import Source
 
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null"}
-_Block = tuple[NDArray[np.float64], NDArray[np.float64], list[Sequence[str]]]
+_Block = tuple[NDArray[np.float64], NDArray[np.float64], list[list[bytes]]]
 
 
 class TextColumn(NamedTuple):
@@ -64,7 +65,10 @@ def read_table(
     parser = _Parser(source, layout, list(signal), _given(numbers), _given(texts))
     rows, extras = np.empty((0, len(signal))), np.empty((0, len(parser.numbers)))
     codes: list[list[NDArray[np.int32]]] = [[] for _ in parser.texts]
-    books: list[dict[str, int]] = [{} for _ in parser.texts]
+    books: list[dict[bytes, int]] = [{} for _ in parser.texts]
+    # Once glibc has freed a block this large, it keeps each pass's scratch memory for the next
+    # and does not return it to the system, which saves a fifth of the time.
+    np.empty(8 << 20, np.uint8)
     for number, block in source.blocks():
         new_rows, new_extras, new_texts = parser.parse(number, block)
         limits.check_shape(source.path, len(rows) + len(new_rows), len(signal))
@@ -88,8 +92,8 @@ def _given(columns: Sequence[int | None]) -> list[int]:
     return sorted({column for column in columns if column is not None})
 
 
-def _tidy(source: Source, cell: str) -> str:
-    return source.mend(cell).strip()
+def _tidy(source: Source, cell: bytes) -> str:
+    return source.mend(cell.decode(errors="surrogateescape")).strip()
 
 
 class _Parser:
@@ -104,30 +108,22 @@ class _Parser:
         self.source, self.layout = source, layout
         self.signal, self.numbers, self.texts = signal, numbers, texts
         self.footer: tuple[int, str] | None = None
-        width = len(layout.names)
         # A row may lack only cells that are text or sometimes blank; else its columns shifted.
         always = [column for column in layout.numeric if all(r[column] for r in layout.sample[:-1])]
         self._least_width = max([*signal, *always]) + 1
-        kinds = ["U1"] * width
-        for column in (*signal, *numbers):
-            kinds[column] = "f8"
-        for column in texts:
-            kinds[column] = "O"
-        # Naming every column makes NumPy check each row's width.
-        self._dtype = np.dtype([(str(column), kind) for column, kind in enumerate(kinds)])
 
     def parse(self, number: int, block: str) -> _Block:
         """The rows in a block of text that starts at line `number`."""
-        lines = block.split("\n")
-        last = lines.pop()
-        if last.strip():
-            if self._is_cut(last, lines[-50:]):
-                self.source.note(f"left out line {number + len(lines)}, which is cut short")
-            else:
-                lines.append(last)
-        skipped = max(0, self.layout.first_line - number)
-        lines = lines[skipped:]
-        return self._quickly(lines) or self._carefully(number + skipped, lines)
+        if not block.endswith("\n"):
+            whole, _, last = block.rpartition("\n")
+            if last.strip() and self._is_cut(last, whole.rsplit("\n", 50)[1:]):
+                line = number + block.count("\n")
+                self.source.note(f"left out line {line}, which is cut short")
+                block = whole
+            block += "\n"
+        if skipped := max(0, self.layout.first_line - number):
+            block = "".join(block.split("\n", skipped)[skipped:])
+        return self._quickly(block) or self._carefully(number + skipped, block.split("\n"))
 
     def _is_cut(self, line: str, before: list[str]) -> bool:
         """Whether a last line with no line end stops part of the way through."""
@@ -151,46 +147,29 @@ class _Parser:
         whole = [len(re.split("[.,]", cell)[0].lstrip("-")) for cell in above]
         return last.lstrip("-").isdigit() and len(above) > 9 and len(last.lstrip("-")) < min(whole)
 
-    def _quickly(self, lines: list[str]) -> _Block | None:
-        delimiter = self.layout.delimiter
-        if self.footer or not any(map(str.strip, lines)):
+    def _quickly(self, block: str) -> _Block | None:
+        delimiter, decimal = self.layout.delimiter, self.layout.decimal
+        if delimiter == COMMA_SPACE:
+            block, delimiter = block.replace(COMMA_SPACE, ";"), ";"
+        elif delimiter == WHITESPACE:
+            block = "\n".join(" ".join(line.split()) for line in block.split("\n"))
+        if '"' in block:
+            block = re.sub(f'"([^"\n{delimiter}]+)"', r"\1", block)
+        if self.footer or delimiter == decimal or '"' in block:
             return None
-        if self.layout.decimal == ",":
-            text = "\n".join(lines)
-            if delimiter == COMMA_SPACE:
-                text, delimiter = text.replace(COMMA_SPACE, ";"), ";"
-            if delimiter == "," or (self.texts and re.search(r",\D", text)) or self._dotted(lines):
-                return None
-            lines = text.replace(",", ".").split("\n")
+        text = block.encode(errors="surrogateescape")
         try:
-            records = np.loadtxt(
-                lines,
-                self._dtype,
-                comments=None,
-                delimiter=None if delimiter == WHITESPACE else delimiter,
-                quotechar='"',
-                ndmin=1,
-            )
-            signal, numbers = (
-                np.array([records[str(column)] for column in columns], float)
-                .reshape(len(columns), len(records))
-                .T
-                for columns in (self.signal, self.numbers)
-            )
+            try:
+                cells = Cells(text, delimiter, decimal, len(self.layout.names))
+            except ValueError:
+                filled = b"".join(line + b"\n" for line in text.split(b"\n") if line.strip())
+                cells = Cells(filled, delimiter, decimal, len(self.layout.names))
+            signal, numbers = cells.numbers(self.signal), cells.numbers(self.numbers)
         except ValueError:
             return None
-        texts: list[Sequence[str]] = [records[str(column)].tolist() for column in self.texts]
-        # An unclosed quote swallows the lines after it, and one after a space stays in its cell.
-        swallowed = len(records) != len(lines) - lines.count("")
-        quoted = any('"' in cell for cells in texts for cell in set(cells))
-        if swallowed or quoted or not np.isfinite(signal).all():
+        if not np.isfinite(signal).all():
             return None
-        return signal, numbers, texts
-
-    def _dotted(self, lines: list[str]) -> bool:
-        """Whether, among decimal commas, a point stands anywhere but in a time of day."""
-        text = "\n".join(lines)
-        return "." in text and text.count(".") != len(re.findall(r":\d\d\.", text))
+        return signal, numbers, [cells.texts(column) for column in self.texts]
 
     def _carefully(self, first: int, lines: list[str]) -> _Block:
         signal, numbers, texts = [], [], []
@@ -214,7 +193,7 @@ class _Parser:
             cells += [""] * (width - len(cells))
             signal.append(self._electrodes(number, cells))
             numbers.append([self.layout.number(cells[column]) for column in self.numbers])
-            texts.append([cells[column] for column in self.texts])
+            texts.append([cells[column].encode(errors="surrogateescape") for column in self.texts])
         return (
             np.array(signal, float).reshape(len(signal), len(self.signal)),
             np.array(numbers, float).reshape(len(signal), len(self.numbers)),

@@ -9,13 +9,14 @@ from speechflag.recordings.formats import (
     gui,
     plain_csv,
     sd_card,
+    thinkgear,
     through_mne,
 )
 from speechflag.recordings.options import ReadOptions
 from speechflag.recordings.source import NotARecordingError, Source
 
 # The most particular first: an SD card's hex can pass for decimals, and any table for plain CSV.
-_FORMATS = (bdf, through_mne, sd_card, gui, feis, emotiv, brainflow, plain_csv)
+_FORMATS = (bdf, through_mne, thinkgear, sd_card, gui, feis, emotiv, brainflow, plain_csv)
 
 
 def read_contents(source: Source, options: ReadOptions) -> Contents:

@@ -44,14 +44,17 @@ def other_columns(layout: Layout, electrodes: Collection[int]) -> tuple[str, ...
     )
 
 
+def is_unix_time(layout: Layout, column: int) -> bool:
+    """Whether a column's values are too large for anything else on an OpenBCI board."""
+    return all((layout.number(row[column]) or 0) > 1e9 for row in layout.sample[:3])
+
+
 def read_openbci_rows(
     source: Source, layout: Layout, options: ReadOptions, kind: str, channels: int
 ) -> Contents:
     """Rows of a counter, the electrodes and other columns, one of which may be Unix time."""
     electrodes = range(1, channels + 1)
-    clock = next(
-        (c for c in layout.numeric if c > channels and max(layout.column(c), default=0) > 1e9), None
-    )
+    clock = next((c for c in layout.numeric if c > channels and is_unix_time(layout, c)), None)
     label = find_column(layout.names, options.label_column)
     table = read_table(source, layout, electrodes, (0, clock), (label,))
     counter = table.numbers[0]

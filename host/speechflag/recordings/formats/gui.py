@@ -6,7 +6,7 @@ from dataclasses import replace
 from speechflag.errors import InputError
 from speechflag.recordings.channels import channel_key, numbered
 from speechflag.recordings.contents import Contents
-from speechflag.recordings.formats.columns import layout_of, read_openbci_rows
+from speechflag.recordings.formats.columns import is_unix_time, layout_of, read_openbci_rows
 from speechflag.recordings.layout import Layout, filled_width, is_comment
 from speechflag.recordings.options import ReadOptions
 from speechflag.recordings.source import Source
@@ -51,7 +51,7 @@ def _without_placeholder(source: Source, layout: Layout) -> Layout:
 def _channel_count(source: Source, layout: Layout, header: str) -> int:
     # The electrodes end, at the latest, where the numbers do or the time begins.
     room = 0
-    while room + 1 in layout.numeric and max(layout.column(room + 1), default=0) < 1e9:
+    while room + 1 in layout.numeric and not is_unix_time(layout, room + 1):
         room += 1
     stated = re.search(r"Number of channels\s*=\s*(\d{1,9})", header, re.IGNORECASE)
     count = int(stated[1]) if stated else sum(bool(_GUI_NAME.match(n)) for n in layout.names)

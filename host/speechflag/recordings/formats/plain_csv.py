@@ -76,7 +76,7 @@ def read(source: Source, options: ReadOptions) -> Contents:
     )
     if counter is not None:
         values = table.numbers[counter]
-        period = {127: 128, 254: 256, 255: 256}.get(np.max(values, initial=0))
+        period = {127.0: 128, 254.0: 256, 255.0: 256}.get(float(values.max(initial=0)))
         contents = replace(contents, positions=counters.from_counter(values, period)[0])
     if time is not None:
         title = f"{layout.names[time]} {layout.units[time]}".strip() or layout.title(time)
@@ -136,7 +136,7 @@ def _is_marker(values: NDArray[np.float64]) -> bool:
     if not np.all(np.isin(values[:100], np.arange(-1, 256))):
         return False
     changes = np.count_nonzero(np.diff(values))
-    return 0 < changes < len(values) / 5 and bool(np.all(np.isin(values, np.arange(-1, 256))))
+    return bool(0 < changes < len(values) / 5 and np.isin(values, np.arange(-1, 256)).all())
 
 
 def _apply_units(

@@ -63,7 +63,7 @@ def read(source: Source, options: ReadOptions) -> Contents:
                 damaged = damaged or number
         counter, counts = _decode(digits, channels)
         limits.check_shape(source.path, len(rows) + len(counts), channels)
-        append_rows(rows, counts * UV_PER_COUNT)
+        append_rows(rows, counts.astype(float) * UV_PER_COUNT)
         append_rows(indices, counter)
     if damaged:
         source.note(f"left out the end, from line {damaged}, which is cut short")

@@ -31,7 +31,7 @@ def with_time_column(
     usual = np.median(steps)
     steady = np.abs(steps - usual) < 0.55 * usual
     # A sample clock steps evenly, so its jumps are losses. A computer's clock shows bursts.
-    even = usual > 0 and steady.mean() > 0.9 and bool(np.all(steps > 0.4 * usual))
+    even = bool(usual > 0 and steady.mean() > 0.9 and np.all(steps > 0.4 * usual))
     if even:
         measured = 1 / steps[steady].mean()
     elif contents.positions is not None:
