@@ -1,0 +1,1 @@
+"""The compiled ESP32 firmware in the real MicroPython interpreter."""

@@ -1,0 +1,229 @@
+"""An ESP32's `machine`: UARTs wired to ptys, and a log of the pins and the watchdog.
+
+The environment is the bench's wiring:
+    BENCH_UART1, BENCH_UART2  the pty of each UART; without one it is silent
+    BENCH_LOG                 a file that gets a line for each thing the hardware is told
+    BENCH_REAL_TIME           if set, a full receive buffer loses bytes, as on a chip. Otherwise
+                              the wire waits, so that a replay can run flat out
+Streaming allocates nothing here, so that the firmware can be run with the heap locked.
+"""
+
+import os
+import select
+import sys
+import termios
+import time
+
+import micropython
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+PWRON_RESET, HARD_RESET, WDT_RESET, DEEPSLEEP_RESET, SOFT_RESET = 1, 2, 3, 4, 5
+RESET_STATUS = 75
+REAL_TIME = bool(os.getenv("BENCH_REAL_TIME"))
+
+_LAST_PIN = 48
+_CHUNK = 256
+_VTIME, _VMIN = 5, 6
+
+wires = {1: os.getenv("BENCH_UART1"), 2: os.getenv("BENCH_UART2")}
+# While this returns True, a wire that can wait holds its input back.
+congested: "Callable[[], bool]" = bool
+# Called on every feed of the watchdog, which is every turn of the firmware's loop.
+on_feed: "Callable[[], object]" = bool
+
+_log = open(os.getenv("BENCH_LOG") or "/dev/null", "a")
+
+
+def log(what: str, first: object = "", second: object = "") -> None:
+    print(what, first, second, file=_log)
+
+
+class Wire:
+    """One end of a pty, which never blocks a read and is only silent while unplugged."""
+
+    def __init__(self, path: "str | None") -> None:
+        self._path = path
+        self._file: Any = None
+        self._poller = select.poll()
+        self._tried = time.ticks_ms()
+        self._plug()
+
+    def wait(self, timeout_ms: int) -> bool:
+        """Whether there is something to read, within the time."""
+        if self._file is None:
+            time.sleep_ms(timeout_ms)
+            if time.ticks_diff(time.ticks_ms(), self._tried) > 50:
+                self._plug()
+            return False
+        found = 0
+        for _, happened in self._poller.ipoll(timeout_ms):
+            found = happened
+        if found & (select.POLLHUP | select.POLLERR):
+            self.close()
+            return False
+        return found != 0
+
+    def readinto(self, buffer: "Any", size: int) -> int:
+        try:
+            return self._file.readinto(buffer, size) if self.wait(0) else 0
+        except OSError:
+            self.close()
+            return 0
+
+    def write(self, data: "Any", size: int) -> None:
+        try:
+            if self._file is not None:
+                self._file.write(data, size)
+        except OSError:
+            self.close()
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._poller.unregister(self._file)
+            self._file.close()
+            self._file = None
+
+    def _plug(self) -> None:
+        self._tried = time.ticks_ms()
+        if self._path is None:
+            return
+        try:
+            self._file = open(self._path, "r+b")
+            self._poller.register(self._file, select.POLLIN)
+            descriptor = self._file.fileno()
+            mode = termios.tcgetattr(descriptor)
+            mode[0] = mode[1] = mode[3] = 0
+            mode[6][_VTIME] = mode[6][_VMIN] = 0
+            termios.tcsetattr(descriptor, termios.TCSANOW, mode)
+        except OSError:
+            self.close()
+            return
+        self.wait(0)  # the first poll allocates
+
+
+class UART:
+    def __init__(
+        self,
+        id: int,
+        baudrate: int = 115200,
+        *,
+        tx: "int | None" = None,
+        rx: "int | None" = None,
+        txbuf: int = 256,
+        rxbuf: int = 256,
+        timeout: int = 0,
+        timeout_char: int = 0,
+    ) -> None:
+        if id not in wires:
+            raise ValueError("UART(%d) does not exist" % id)
+        for pin in (tx, rx):
+            if pin is not None:
+                _check_pin(pin)
+        log("uart", id, "baud=%d tx=%s rx=%s rxbuf=%d" % (baudrate, tx, rx, rxbuf))
+        self.reads = 0
+        self._wire = Wire(wires[id])
+        self._timeout_ms = timeout
+        self._baud = baudrate
+        self._txbuf = txbuf
+        self._sent_at = time.ticks_ms()
+        self._sending_ms = 0
+        # A chip keeps this buffer outside Python's heap, so it is whole only where it matters.
+        self._room = rxbuf if REAL_TIME else _CHUNK
+        self._received = micropython.RingIO(self._room)
+        self._chunk = bytearray(_CHUNK)
+
+    def any(self) -> int:
+        received = self._received
+        while not REAL_TIME and congested():
+            time.sleep_us(200)
+        while REAL_TIME or not received.any():
+            count = self._wire.readinto(self._chunk, _CHUNK)
+            if not count:
+                break
+            received.write(self._chunk, min(count, self._room - received.any()))
+        return received.any()
+
+    def readinto(self, buffer: "Any", size: int = -1) -> "int | None":
+        self.reads += 1
+        if not self.any() and not (self._wire.wait(self._timeout_ms) and self.any()):
+            return None
+        return self._received.readinto(buffer, len(buffer) if size < 0 else size) or None
+
+    def write(self, data: "Any", size: int = -1) -> int:
+        size = len(data) if size < 0 else size
+        if self._unsent_ms() * self._baud // 10000 + size > self._txbuf:
+            log("uart blocked")
+        self._sending_ms = self._unsent_ms() + size * 10000 // self._baud
+        self._sent_at = time.ticks_ms()
+        self._wire.write(data, size)
+        return size
+
+    def txdone(self) -> bool:
+        return self._unsent_ms() == 0
+
+    def deinit(self) -> None:
+        self._wire.close()
+
+    def _unsent_ms(self) -> int:
+        return max(0, self._sending_ms - time.ticks_diff(time.ticks_ms(), self._sent_at))
+
+
+class Pin:
+    IN, OUT = 1, 3
+
+    def __init__(self, id: int, mode: int = IN, *, value: int = 0) -> None:
+        _check_pin(id)
+        self._id = id
+        self._level = -1
+        self.value(value)
+
+    def value(self, level: "int | None" = None) -> int:
+        if level is not None and int(bool(level)) != self._level:
+            self._level = int(bool(level))
+            log("pin", self._id, self._level)
+        return self._level
+
+
+class WDT:
+    """As on a chip, it cannot be stopped, and making it again only changes the timeout."""
+
+    timeout_ms = 0
+    fed_at = 0
+
+    def __init__(self, id: int = 0, timeout: int = 5000) -> None:
+        WDT.timeout_ms = timeout
+        WDT.fed_at = time.ticks_ms()
+        log("wdt", timeout)
+
+    def feed(self) -> None:
+        hungry_ms = time.ticks_diff(time.ticks_ms(), WDT.fed_at)
+        if hungry_ms > WDT.timeout_ms:
+            log("wdt starved", hungry_ms)
+        WDT.fed_at = time.ticks_ms()
+        on_feed()
+
+
+def reset() -> None:
+    log("reset")
+    sys.exit(RESET_STATUS)
+
+
+def reset_cause() -> int:
+    return int(os.getenv("BENCH_RESET_CAUSE") or PWRON_RESET)
+
+
+def freq(hertz: "int | None" = None) -> int:
+    return 160000000
+
+
+def unique_id() -> bytes:
+    return b"\x02bench"
+
+
+def _check_pin(pin: int) -> None:
+    if not 0 <= pin <= _LAST_PIN:
+        raise ValueError("invalid pin")
