@@ -83,9 +83,8 @@ class App:
                     self.board.start(Dialogue(self._link, self._clock, self._buffer, self._idle))
                     self._stream()
                 except DeviceError as error:
-                    if self.reconnects < 0 and not self._persistent:
-                        raise
-                    self._back_off(str(error))
+                    self._give_up(error)
+                    self._back_off()
         except _Stop:
             pass
         finally:
@@ -141,8 +140,12 @@ class App:
                 continue
             silence_ms = clock.ticks_diff(now, heard)
             if silence_ms >= patience_ms:
-                raise DeviceError(board.when_silent)
-            if silence_ms >= STALL_MS and self.reconnects >= 0 and not self._adrift:
+                if board.stop_command:
+                    raise DeviceError(board.when_silent)
+                self._give_up(DeviceError(board.when_silent))  # nothing to start: listen on
+                board.restart()
+                heard = now
+            elif silence_ms >= STALL_MS and self.reconnects >= 0 and not self._adrift:
                 board.silence_ms = silence_ms
                 self._go_down(_STALLED)
 
@@ -195,13 +198,18 @@ class App:
             if self._health:
                 self._health.report(self)
 
-    def _back_off(self, problem: str) -> None:
+    def _give_up(self, error: DeviceError) -> None:
+        """Write the stream off. Until there is a new one, the clock counts the lost samples."""
         if self.reconnects < 0:
+            if not self._persistent:
+                raise error
             self._sink.lose_signal(_LINK_DOWN)
         self._go_down(_LINK_DOWN)
         if self._health:
-            self._health.complain(problem)
+            self._health.complain(str(error))
         self._adrift = self.reconnects >= 0
+
+    def _back_off(self) -> None:
         self._link.close()
         for _ in range(self._backoff_ms // 40):
             self._idle()

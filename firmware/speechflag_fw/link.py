@@ -10,8 +10,8 @@ if TYPE_CHECKING:
 
         def ticks_ms(self) -> int: ...
         def ticks_us(self) -> int: ...
-        def ticks_diff(self, later: int, earlier: int, /) -> int: ...
-        def sleep_ms(self, duration: int, /) -> None: ...
+        def ticks_diff(self, later: int, earlier: int) -> int: ...
+        def sleep_ms(self, duration: int) -> None: ...
 
     class Link(Protocol):
         """A serial line or a BLE connection. A failure is a DeviceError with cause and remedy.
@@ -20,13 +20,13 @@ if TYPE_CHECKING:
         notifications, each padded with zeros to 20 bytes.
         """
 
-        def open(self, idle: Callable[[], None], /) -> None:
+        def open(self, idle: Callable[[], None]) -> None:
             """Connect, calling `idle` about every 100 ms of any wait."""
 
-        def read(self, buffer: bytearray, timeout_ms: int, /) -> int:
+        def read(self, buffer: bytearray, timeout_ms: int) -> int:
             """Fill the start of `buffer` with what has arrived. 0 means that nothing came."""
 
-        def write(self, data: bytes, /) -> None: ...
+        def write(self, data: bytes) -> None: ...
 
         def close(self) -> None:
             """Never fails, whatever state the link is in."""

@@ -15,13 +15,13 @@ if TYPE_CHECKING:
     class Sink(Protocol):
         """Where samples go: the detector, or a recorder in its place."""
 
-        def push(self, row: Sequence[int], /) -> None:
+        def push(self, row: Sequence[int]) -> None:
             """Take one sample of every channel, in the counts of `units`. The row is reused."""
 
-        def skip(self, count: int, /) -> None:
+        def skip(self, count: int) -> None:
             """Account for samples that never arrived."""
 
-        def lose_signal(self, reason: bytes, /) -> None: ...
+        def lose_signal(self, reason: bytes) -> None: ...
 
 
 # More than any parser leaves unread: three Cyton packets, or the longest ThinkGear one.
@@ -31,7 +31,7 @@ _WINDOW_BYTES = 512
 class Board:
     """A parser of one board's stream. What it finds does not depend on how the bytes are cut."""
 
-    stop_command = b""
+    stop_command = b""  # none if the board streams unasked, and can only be listened to
     when_silent = ""  # what to tell the user when no packets come
 
     def __init__(self, name: str, link: "dict[str, Any]") -> None:

@@ -130,7 +130,8 @@ class Cyton(Board):
                 return 0
             step = (window[at + 1] - counter) & 0xFF
             if self._aligned:  # a true counter lies between its neighbours
-                return 1 if step and step + ((counter - self._expected) & 0xFF) < 256 else 0
+                between = step + ((counter - self._expected) & 0xFF) < 256
+                return 1 if step and (between or self.silence_ms) else 0
             if step != distance:
                 return 0
         return 1

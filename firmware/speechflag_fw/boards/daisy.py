@@ -17,6 +17,7 @@ class Daisy(Cyton):
     def restart(self) -> None:
         super().restart()
         self._in_first_pair = True  # which the board averages with nothing: it is no sample
+        self._lost = 0
 
     def _take(self, window: bytearray, at: int, missing: int, sink: "Sink") -> None:
         counter = window[at + 1]
@@ -31,11 +32,15 @@ class Daisy(Cyton):
             if not lost:
                 return
             lost -= 1
-        if lost:
-            sink.skip(lost)
+        self._lost += lost
+        whole = ends_row and not missing
+        # A gap is told in one piece, as a file would hold it, unless it keeps growing.
+        if self._lost and (whole or self._lost > self.rate // 2):
+            sink.skip(self._lost)
+            self._lost = 0
         if not ends_row:
             unpack_24(window, at + 2, self._row, 8, 8)
-        elif not missing:
+        elif whole:
             unpack_24(window, at + 2, self._row, 0, 8)
             sink.push(self._row)
 

@@ -1,0 +1,1 @@
+"""The bench: emulated boards, injected faults, and the firmware run against them."""

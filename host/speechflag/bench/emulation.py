@@ -1,0 +1,83 @@
+"""A recording played as a board, on the real clock."""
+
+import select
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from speechflag.bench.boards import BOARDS, rows_for
+from speechflag.bench.boards.thinkgear import EmulatedThinkGear
+from speechflag.bench.emulator import Emulator
+from speechflag.bench.faults import plan_faults
+from speechflag.bench.wires import PortWire, PtyWire, Wire
+from speechflag.recordings.recording import Recording
+from speechflag_fw.boards import SPECS
+from speechflag_fw.ports.linux import tunnel_link
+
+
+@contextmanager
+def open_wire(board: str, port: str | None = None, removable: bool = False) -> Iterator[Wire]:
+    """The real port `port` at the board's speed, or else a new pty."""
+    with ExitStack() as cleanup:
+        wire: Wire
+        if port:
+            wire = PortWire(port, SPECS[board][2] or tunnel_link.BAUD)
+        elif removable:
+            folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="speechflag-"))
+            wire = PtyWire(Path(folder, board))
+        else:
+            wire = PtyWire()
+        yield cleanup.enter_context(closing(wire))
+
+
+@contextmanager
+def open_emulator(
+    recording: Recording,
+    board: str,
+    paced: bool = False,
+    faults: str = "",
+    seed: int = 0,
+    port: str | None = None,
+    **link: Any,
+) -> Iterator[Emulator]:
+    """An emulator that waits to be served. `link` takes firmware, wired and listen_only."""
+    emulated = BOARDS[board](rows_for(recording, board), link)
+    if isinstance(emulated, EmulatedThinkGear) and recording.band_powers is not None:
+        emulated.powers = {row: powers for row, *powers in recording.band_powers.tolist()}
+    plan = plan_faults(faults, seed, emulated)
+    removable = any(episode.kind == "unplug" for episode in plan.episodes)
+    with open_wire(board, port, removable) as wire:
+        yield Emulator(emulated, wire, plan, paced, recording.gaps)
+
+
+def wait(emulator: Emulator, others: Sequence[int] = ()) -> None:
+    """Sleep until the emulator has work, or one of `others` can be read."""
+    wire = emulator.wire
+    # A pty that nobody has open is always readable, so it is polled.
+    ours = [wire.descriptor] if wire.descriptor is not None and wire.in_use else []
+    select.select([*ours, *others], ours if emulator.wants_to_write else [], [], emulator.delay())
+
+
+def serve(emulator: Emulator, done: Callable[[], bool]) -> None:
+    """Play until `done`."""
+    while not done():
+        wait(emulator)
+        emulator.advance(time.monotonic())
+
+
+@contextmanager
+def emulate(recording: Recording, board: str, **options: Any) -> Iterator[Emulator]:
+    """Serve `open_emulator` from a thread. The host opens `.port`."""
+    stop = threading.Event()
+    with open_emulator(recording, board, **options) as emulator:
+        thread = threading.Thread(target=serve, args=(emulator, stop.is_set), name="emulator")
+        thread.start()
+        try:
+            yield emulator
+        finally:
+            stop.set()
+            thread.join()

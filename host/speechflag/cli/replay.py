@@ -1,0 +1,78 @@
+"""`speechflag replay`: a recording through the firmware, compared with `detect`."""
+
+import argparse
+import json
+import logging
+from pathlib import Path
+
+from speechflag.bench.emulation import open_wire
+from speechflag.bench.replay import Replay, board_for, replay
+from speechflag.bench.targets import make_target
+from speechflag.cli.board_options import add_playing_options, link_options
+from speechflag.cli.options import add_read_options, read_options
+from speechflag.errors import InputError
+from speechflag.model import load_model
+from speechflag.recordings import read_recording
+from speechflag.recordings.conform import resample
+from speechflag_fw.boards import SPECS
+
+_log = logging.getLogger(__name__)
+_PROBLEMS_SHOWN = 5
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", type=Path, metavar="MODEL.tflite")
+    parser.add_argument("recording", type=Path, metavar="RECORDING")
+    parser.add_argument(
+        "--target",
+        default="linux",
+        help="linux (the default), micropython, serial:PORT for an ESP32's console, or ssh:HOST",
+    )
+    parser.add_argument("--port", help="the serial port that is wired to a physical device's input")
+    parser.add_argument("--board", choices=SPECS, help="the board to be (default: the model's)")
+    parser.add_argument("--paced", action="store_true", help="play in real time, not flat out")
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    add_playing_options(parser)
+    add_read_options(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    target = make_target(args.target)
+    if target.physical and not args.port:
+        raise InputError(
+            f"{target.name} only gives the events. Add --port with the serial port that is "
+            "wired to the device's input, where the board is to be played"
+        )
+    if args.port and not target.physical:
+        raise InputError(f"--port is for a physical device, and {target.name} is none. Remove it")
+    model = load_model(args.model)
+    board = args.board or board_for(model)
+    link = link_options(args, board)
+    if target.physical and board == "ganglion":
+        raise InputError("this computer cannot be a BLE Ganglion. Test a device with another board")
+    recording = read_recording(args.recording, read_options(args))
+    if args.resample:
+        recording = resample(recording, model.settings.rate)
+    _log.info("playing %.1f s as a %s to %s", recording.duration, board, target.name)
+    with open_wire(board, args.port, target.has_usb) as wire:
+        result = replay(
+            model, recording, target, board, args.faults, args.seed, args.paced, wire, **link
+        )
+    print(json.dumps(result.summary()) if args.json else _describe(result))
+    return 0 if result.passed else 1
+
+
+def _describe(result: Replay) -> str:
+    lines = [
+        f"frames        {result.frames}, of which {result.compared} were compared with detect",
+        f"mismatches    {result.mismatches}",
+        f"lost samples  {result.lost_samples}, where the emulator withheld "
+        f"{result.withheld_samples}",
+    ]
+    lines += [
+        f"outage        flag off or link back in {flag_off_s:.2f} s, detecting {back_s:.2f} s "
+        "after its return"
+        for flag_off_s, back_s in result.recoveries
+    ]
+    lines += [f"problem       {problem}" for problem in result.problems[:_PROBLEMS_SHOWN]]
+    return "\n".join([*lines, "passed" if result.passed else "FAILED"])
