@@ -1,0 +1,140 @@
+"""The NumPy kernels in order. The same code takes one hop, live, or a whole recording."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from speechflag_fw import settings as ids
+from speechflag_fw.kernels.numpy_arithmetic import Ints, clamp
+from speechflag_fw.kernels.numpy_features import Features, flux, log_magnitudes_q10
+from speechflag_fw.kernels.numpy_filter import BAD, LIVE, SIGNAL_LIMIT, BandFilter, ChannelFilter
+from speechflag_fw.kernels.numpy_normaliser import Normaliser
+from speechflag_fw.kernels.numpy_phase import Transform
+from speechflag_fw.settings import Settings
+
+# 1/n for the mean of n live channels, whose sum within 2**24 then stays within 2**30 and a bit.
+SHARE_Q10 = np.array([0] + [round(1024 / count) for count in range(1, ids.MAX_CHANNELS + 1)])
+
+
+class Engine(Protocol):
+    """Runs the net over a stream of frames."""
+
+    def reset(self) -> None: ...
+
+    def run(self, inputs: NDArray[np.int8]) -> Ints: ...
+
+
+class Frames(NamedTuple):
+    """A row for each hop. The frame that ends with the very first hop is half zeros."""
+
+    features_q8: Ints  # (hops, kinds, channels); kinds go by view, then feature
+    live: NDArray[np.bool_]  # (hops, channels)
+    bad_mask: Ints  # (hops,)
+
+
+class FrontEnd:
+    """Samples to features, from a cold start."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        count = len(settings.channels)
+        self._filters = [ChannelFilter(settings) for _ in range(count)]
+        self._bands = [[BandFilter(band) for _ in range(count)] for band in settings.bands]
+        self._bits = 1 << np.arange(count)
+        wanted = {feature for _, features in settings.views for feature in features}
+        self._features = Features(settings.frame, wanted)
+        self._sources = {source for source, _ in settings.views}
+        self._has_flux = ids.FLUX in wanted
+        self._transform = Transform(settings.frame, settings.transform)
+        self._last_hops: dict[int, Ints] = {}
+        self._last_magnitudes_q10 = np.zeros((1, count, settings.transform // 2), dtype=np.int64)
+
+    def filter(self, hops: Sequence[Sequence[Sequence[int]]]) -> tuple[Ints, Ints]:
+        """(hops, channels, hop) counts to the raw signal, and each channel's condition."""
+        signal: list[int] = []
+        conditions = []
+        for hop in hops:
+            for channel, samples in zip(self._filters, hop):
+                signal += channel.run(samples)
+                conditions.append(channel.condition)
+        shape = (len(hops), len(self._filters))
+        raw = np.array(signal, dtype=np.int64).reshape(*shape, -1)
+        return raw, np.array(conditions, dtype=np.int64).reshape(shape)
+
+    def run(self, hops: Sequence[Sequence[Sequence[int]]]) -> Frames:
+        """Take one or more hops as (hops, channels, hop) counts."""
+        raw, conditions = self.filter(hops)
+        live = conditions == LIVE
+        frames = {ids.RAW: self._frame(ids.RAW, raw)}
+        if ids.LOCAL in self._sources:
+            frames[ids.LOCAL] = self._frame(ids.LOCAL, local(raw, live))
+        for source, filters in enumerate(self._bands, ids.FIRST_BAND):
+            lanes = [band.run(raw[:, i].ravel().tolist()) for i, band in enumerate(filters)]
+            signal = np.array(lanes, dtype=np.int64).reshape(len(filters), len(raw), -1)
+            frames[source] = self._frame(source, signal.swapaxes(0, 1))
+        if self._has_flux or ids.MINIMUM_PHASE in self._sources:
+            spectrum = self._transform.spectrum(frames[ids.RAW])
+        if ids.MINIMUM_PHASE in self._sources:
+            frames[ids.MINIMUM_PHASE] = self._transform.minimum_phase(*spectrum)
+        views = self._settings.views
+        # All views in one call: live, the cost is in the number of NumPy calls.
+        values = self._features(np.array([frames[source] for source, _ in views]))
+        if self._has_flux:
+            values[ids.FLUX] = self._flux(*spectrum)[None].repeat(len(views), axis=0)
+        kinds = [values[kind][i] for i, (_, features) in enumerate(views) for kind in features]
+        return Frames(np.array(kinds).swapaxes(0, 1), live, (conditions == BAD) @ self._bits)
+
+    def _frame(self, source: int, hops: Ints) -> Ints:
+        earlier = self._last_hops.get(source)
+        if earlier is None:
+            earlier = np.zeros_like(hops[:1])
+        if len(hops) > 1:
+            earlier = np.concatenate([earlier, hops[:-1]])
+        self._last_hops[source] = hops[-1:]
+        return np.concatenate([earlier, hops], axis=-1)
+
+    def _flux(self, log_power_q10: Ints, shift: Ints) -> Ints:
+        """A frame and its minimum-phase twin share their magnitudes, and so their flux."""
+        now_q10 = log_magnitudes_q10(log_power_q10, shift)
+        before_q10 = np.concatenate([self._last_magnitudes_q10, now_q10[:-1]])
+        self._last_magnitudes_q10 = now_q10[-1:]
+        return flux(now_q10, before_q10)
+
+
+def local(raw: Ints, live: NDArray[np.bool_]) -> Ints:
+    """Each channel of each hop, less the mean of the channels that are live after that hop."""
+    total = np.add.reduce(raw * live[..., None], axis=1)
+    common = total * SHARE_Q10.take(np.add.reduce(live, axis=1))[:, None] + 512 >> 10
+    return clamp(raw - common[:, None], SIGNAL_LIMIT)
+
+
+class NumpyPipeline:
+    """The detector's pipeline on the host and the Pi."""
+
+    def __init__(self, settings: Settings, engine: Engine) -> None:
+        self._settings = settings
+        self._engine = engine
+        self._rows: list[list[int]] = [[] for _ in range(settings.hop)]
+        self.reset()
+
+    def reset(self) -> None:
+        self.bad_mask = 0
+        self._front_end = FrontEnd(self._settings)
+        self._normaliser = Normaliser(self._settings)
+        self._engine.reset()
+        self._whole = False
+
+    def put(self, row: Sequence[int], slot: int) -> None:
+        self._rows[slot] = [int(row[column]) for column in self._settings.channels]
+
+    def step(self) -> int:
+        frames = self._front_end.run([list(zip(*self._rows))])
+        inputs = self._normaliser.run(frames.features_q8, frames.live)
+        score = int(self._engine.run(inputs)[0])
+        self.bad_mask = int(frames.bad_mask[0])
+        if not self._whole:
+            self._whole = True
+            return -1
+        return score if frames.live.any() else 0

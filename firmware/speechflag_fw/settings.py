@@ -1,0 +1,85 @@
+"""What a model fixes about the signal path. Every value is an integer."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+# Signals that features are taken from.
+RAW = 0  # the channel less DC and mains
+MINIMUM_PHASE = 1  # the minimum-phase twin of each raw frame
+LOCAL = 2  # raw, less the mean of all live channels
+FIRST_BAND = 3  # FIRST_BAND + i is raw through the band-pass `bands[i]`
+
+# Features of a frame.
+MEAN = 0
+STD = 1
+SKEWNESS = 2
+KURTOSIS = 3
+ENERGY = 4
+POWER = 5
+RMS = 6
+ENTROPY = 7
+FLUX = 8  # of RAW and MINIMUM_PHASE only
+ROUGHNESS = 9
+FEATURE_COUNT = 10
+
+MAX_CHANNELS = 16
+MAX_FRAME = 128
+MAX_TRANSFORM = 256
+MIN_RATE = 125
+MAX_RATE = 512
+MIN_FLOOR_Q8 = 16
+MAX_FEATURE_Q8 = 32767
+
+
+class Settings:
+    """The front end and the flag of one model.
+
+    rate, hop       samples a second, and between frames; a frame is two hops
+    channels        the board's columns that the model reads, from 0
+    transform       points of the zero-padded spectrum, a power of two
+    trackers        (turn_q14, order - 1, gain_q12, late_gain_q12) for DC, then each mains line
+    bands           (gain_q14, first_q14, second_q14) for each band-pass
+    settle          hops for which a channel is left out after its filter starts
+    views           (signal, features) pairs; the net's inputs go by view, feature, then channel
+    memory          the normaliser follows the last 2**memory frames; 0 keeps it fixed
+    centres_q8      for each input, the mean that a fixed normaliser removes
+    floors_q8       for each input, the least spread that it is divided by
+    on, on_frames   the flag rises after this many frames in a row that score `on` or more
+    off, off_frames and falls after this many in a row that score below `off`
+    """
+
+    def __init__(
+        self,
+        rate: int,
+        channels: "Sequence[int]",
+        hop: int,
+        transform: int = 0,
+        trackers: "Sequence[Sequence[int]]" = (),
+        bands: "Sequence[Sequence[int]]" = (),
+        settle: int = 0,
+        views: "Sequence[tuple[int, Sequence[int]]]" = (),
+        memory: int = 0,
+        centres_q8: "Sequence[int]" = (),
+        floors_q8: "Sequence[int]" = (),
+        on: int = 128,
+        off: int = 128,
+        on_frames: int = 1,
+        off_frames: int = 1,
+    ) -> None:
+        self.rate = rate
+        self.channels = channels
+        self.hop = hop
+        self.frame = 2 * hop
+        self.transform = transform
+        self.trackers = trackers
+        self.bands = bands
+        self.settle = settle
+        self.views = views
+        self.memory = memory
+        self.centres_q8 = centres_q8
+        self.floors_q8 = floors_q8
+        self.on = on
+        self.off = off
+        self.on_frames = on_frames
+        self.off_frames = off_frames
