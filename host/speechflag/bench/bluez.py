@@ -61,6 +61,7 @@ class StandInBluez:
         self.failing_connections = 0  # so many attempts will fail, as on a Pi with WiFi on
         self.ready = threading.Event()
         self.stopping = threading.Event()
+        self._bus_address = bus_address
         self._descriptor = descriptor
         self._objects: dict[str, tuple[str, dict[str, Any]]] = {
             _ADAPTER: ("Adapter1", {"Powered": True, "Roles": ["central"]})
@@ -69,8 +70,7 @@ class StandInBluez:
         self._connecting: Message | None = None
 
     async def serve(self) -> None:
-        address = self.environment["DBUS_SYSTEM_BUS_ADDRESS"]
-        self._bus = await MessageBus(bus_address=address).connect()
+        self._bus = await MessageBus(bus_address=self._bus_address).connect()
         self._bus.add_message_handler(self._answer)
         await self._bus.request_name("org.bluez")
         self.ready.set()

@@ -75,9 +75,9 @@ class Emulator:
         held = self._now < self._held_until
         return self.wire.in_use and not held and (bool(self._backlog) or self._may_hurry())
 
-    def outage(self, seconds: float) -> None:
-        """Take the board out of range from now on. Safe from another thread."""
-        self.episodes.append(Episode("stall", self.seconds, self.seconds + seconds))
+    def outage(self, seconds: float, kind: str = "stall") -> None:
+        """Cut the link from now on. Safe from another thread."""
+        self.episodes.append(Episode(kind, self.seconds, self.seconds + seconds))
 
     def delay(self) -> float:
         """How long `advance` can wait if nothing happens on the wire."""
