@@ -1,0 +1,50 @@
+"""What the Keras recognisers share: a seeded start and the gradient step."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from speechflag.decode.trials import Indices
+from speechflag.errors import require
+
+
+def seeded_keras(seed: int) -> Any:
+    """Keras, set so that the same seed gives the same net."""
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    tf = require("tensorflow", "decode")
+    keras = tf.keras
+    try:
+        tf.config.threading.set_intra_op_parallelism_threads(1)
+        tf.config.threading.set_inter_op_parallelism_threads(1)
+    except RuntimeError:
+        pass
+    keras.utils.set_random_seed(seed)
+    return keras
+
+
+def gradient_step(net: Any, optimiser: Any, loss: Any) -> Callable[[Any, Any], None]:
+    """A function that trains `net` on one batch. Keras's `fit` costs more than such small nets."""
+    tf = require("tensorflow", "decode")
+    optimiser.build(net.trainable_variables)
+
+    def step(inputs: Any, wanted: Any) -> None:
+        with tf.GradientTape() as tape:
+            cost = loss(wanted, net(inputs, training=True))
+        optimiser.apply(tape.gradient(cost, net.trainable_variables), net.trainable_variables)
+
+    shapes = (net.input_shape, net.output_shape)
+    signature = [tf.TensorSpec((None, *shape[1:])) for shape in shapes]
+    return tf.function(step, autograph=False).get_concrete_function(*signature)
+
+
+def balanced_draw(targets: Indices, count: int, random: np.random.Generator) -> Indices:
+    """Positions of `count` trials, among which every class is as likely."""
+    weights = 1 / np.bincount(targets)[targets]
+    return random.choice(len(targets), count, p=weights / weights.sum())
+
+
+def one_hot(targets: Indices) -> NDArray[np.float32]:
+    return np.eye(targets.max() + 1, dtype=np.float32)[targets]

@@ -1,0 +1,1 @@
+"""Classes of phones, after Clayton, Wellington and others (FEIS, 2020)."""

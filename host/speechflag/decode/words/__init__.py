@@ -1,0 +1,1 @@
+"""Spoken words, from the window of signal before each end of speech."""

@@ -1,0 +1,1 @@
+"""Imagined yes or no, after Salama, ElSherif, Lashin and Gamal (2014)."""
