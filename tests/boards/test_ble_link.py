@@ -1,5 +1,6 @@
 """Real bleak, on a private D-Bus where the only BlueZ is the bench's stand-in."""
 
+import subprocess
 import sys
 from contextlib import contextmanager
 
@@ -101,6 +102,23 @@ def test_a_disconnected_ganglion_is_connected_again_and_the_loss_is_counted(gang
         app.run()
     assert sink.reasons[0] == b"link down"
     assert len(sink.timeline) == app.lost_samples >= 50
+
+
+def test_only_a_service_takes_back_a_board_that_a_killed_process_left_connected(
+    ganglion, monkeypatch
+):
+    monkeypatch.setattr(ble_link, "SCAN_S", 0.5)
+    killed = (
+        "import os; from speechflag_fw.ports.linux.ble_link import BleLink; "
+        "BleLink(None).open(list); os._exit(0)"
+    )
+    with ganglion() as (emulator, _):
+        subprocess.run([sys.executable, "-c", killed], check=True)
+        sink = Collector()
+        with pytest.raises(DeviceError, match="bluetoothctl disconnect"):
+            open_app("ganglion", sink).run()
+        open_app("ganglion", sink, persistent=True).run(100)
+        assert sink.timeline == emulator.board.as_sent()[:100].tolist()
 
 
 def test_a_machine_without_bluetooth_says_so():

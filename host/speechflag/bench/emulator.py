@@ -152,7 +152,7 @@ class Emulator:
             packet = self._next
             self._next = next(self._stream, None)
             self._backlog += self._damaged(packet)
-            self.sent_rows = packet.stop
+            self.sent_rows = int(packet.due)  # a Daisy's first half ends no row
 
     def _damaged(self, packet: Packet) -> bytes:
         """What is left of a packet on its way to the host."""

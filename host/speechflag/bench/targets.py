@@ -97,9 +97,9 @@ class MicroPythonTarget(ProcessTarget):
     def command(
         self, model: "Model", config: Config, port: str, folder: Path, prelude: str | None = None
     ) -> list[str]:
-        from speechflag.bench.micropython import target
+        from speechflag.bench.micropython.target import command
 
-        return target.command(model, config, port, folder, prelude)
+        return command(model, config, port, folder, prelude)
 
 
 class SerialTarget:

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import queue
+import sys
 import threading
 from collections.abc import Callable, Coroutine
 from concurrent import futures
@@ -23,7 +24,8 @@ SCAN_S = 5.0
 _CONNECT_S = 10.0
 _CONNECT_ATTEMPTS = 3  # a Pi's radio fails now and then, for no lasting reason
 _BACKLOG = 6000  # a minute of notifications; the board's counter shows any that overflow
-_BLUETOOTH_ERRORS = (BleakError, OSError, EOFError)  # OSError includes TimeoutError
+# Beside its own errors, bleak lets through those of D-Bus, of sockets and of its assertions.
+_BLUETOOTH_ERRORS = (Exception,)
 _SHARED_RADIO = (
     "A Pi shares one radio between WiFi and Bluetooth: if this recurs, use Ethernet or a USB "
     "Bluetooth adapter"
@@ -33,13 +35,15 @@ _SHARED_RADIO = (
 class BleLink:
     """The Ganglion that has `wanted` as its address or name, or else the first one heard.
 
-    Once connected, it only ever returns to the same board, never to a neighbour's.
+    Once connected, it only ever returns to the same board, never to a neighbour's. A link that
+    `owns` its board also ends a connection to it that a killed process has left open.
     """
 
-    def __init__(self, wanted: str | None) -> None:
+    def __init__(self, wanted: str | None, owns: bool = False) -> None:
         self.name = b""
         self.revision = b""
         self._wanted = wanted
+        self._owns = owns and sys.platform == "linux"
         self._client: BleakClient | None = None
         self._notifications: queue.Queue[bytes] = queue.Queue(_BACKLOG)
         self._dropped = threading.Event()
@@ -106,7 +110,10 @@ class BleLink:
 
     async def _scan(self) -> BLEDevice:
         try:
-            device = await BleakScanner.find_device_by_filter(self._is_wanted, SCAN_S)
+            async with asyncio.timeout(SCAN_S + _CONNECT_S):
+                device = await BleakScanner.find_device_by_filter(self._is_heard, SCAN_S)
+                if device is None and self._owns:
+                    await _release(self._is_wanted)
         except _BLUETOOTH_ERRORS as error:
             reason = error.args[0] if isinstance(error, BleakError) and error.args else error
             raise DeviceError(
@@ -116,19 +123,21 @@ class BleLink:
         if device is None:
             which = f"the Ganglion {self._wanted} is not" if self._wanted else "no Ganglion is"
             raise DeviceError(
-                f"{which} in range. Switch it on, and disconnect any other program from it"
+                f"{which} in range. Switch it on, and disconnect any other program from it "
+                "(`bluetoothctl disconnect`)"
             )
         return device
 
-    def _is_wanted(self, device: BLEDevice, advertisement: AdvertisementData) -> bool:
+    def _is_heard(self, device: BLEDevice, advertisement: AdvertisementData) -> bool:
         name = advertisement.local_name or device.name or ""
-        if self._wanted:
-            found = self._wanted.lower() in (device.address.lower(), name.lower())
-        else:
-            found = ganglion.is_ganglion(name.encode())
-        if found:
+        if found := self._is_wanted(device.address, name):
             self.name = name.encode()
         return found
+
+    def _is_wanted(self, address: str, name: str) -> bool:
+        if self._wanted:
+            return self._wanted.lower() in (address.lower(), name.lower())
+        return ganglion.is_ganglion(name.encode())
 
     async def _connect(self, device: BLEDevice) -> None:
         # Each connection has its own event and queue, so a late callback cannot touch the next.
@@ -145,3 +154,21 @@ class BleLink:
         async with asyncio.timeout(_CONNECT_S):
             self.revision = bytes(await client.read_gatt_char(revision)) if revision else b""
             await client.start_notify(ganglion.NOTIFY_UUID, receive)
+
+
+async def _release(is_wanted: Callable[[str, str], bool]) -> None:
+    """BlueZ keeps a connection when its process dies, and a connected board does not advertise."""
+    from dbus_fast import BusType, Message, MessageType
+    from dbus_fast.aio import MessageBus
+
+    bus = await MessageBus(bus_type=BusType.SYSTEM).connect()
+    try:
+        manager = "org.freedesktop.DBus.ObjectManager"
+        reply = await bus.call(Message("org.bluez", "/", manager, "GetManagedObjects"))
+        objects = reply.body[0] if reply.message_type == MessageType.METHOD_RETURN else {}
+        for path, interfaces in objects.items():
+            device = {k: v.value for k, v in interfaces.get("org.bluez.Device1", {}).items()}
+            if device.get("Connected") and is_wanted(device["Address"], device.get("Name", "")):
+                await bus.call(Message("org.bluez", path, "org.bluez.Device1", "Disconnect"))
+    finally:
+        bus.disconnect()

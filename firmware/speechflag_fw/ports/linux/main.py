@@ -37,7 +37,7 @@ def open_app(
     Without a port, the dongle or the Ganglion is searched for. Nothing is opened before `run`.
     """
     clock = clock or Clock()
-    chosen = _link(board, port or link.get("address"), clock)
+    chosen = _link(board, port or link.get("address"), clock, persistent)
     parser = make_board(board, link)
     return App(chosen, parser, sink, clock, watchdog, health, persistent, _CHUNK_BYTES)
 
@@ -53,10 +53,10 @@ def stop_on_signals(app: App) -> Iterator[None]:
         yield
 
 
-def _link(board: str, port: str | None, clock: Clock) -> "Link":
+def _link(board: str, port: str | None, clock: Clock, owns: bool) -> "Link":
     baud = SPECS[board][2]
     if baud is None:
-        return TunnelLink(port, clock) if port and "/" in port else _ble_link(port)
+        return TunnelLink(port, clock) if port and "/" in port else _ble_link(port, owns)
     if port:
         return SerialLink(port, baud, clock)
     if board == "thinkgear":
@@ -66,7 +66,7 @@ def _link(board: str, port: str | None, clock: Clock) -> "Link":
     return SerialLink(DongleFinder(), baud, clock)
 
 
-def _ble_link(wanted: str | None) -> "Link":
+def _ble_link(wanted: str | None, owns: bool) -> "Link":
     try:
         from speechflag_fw.ports.linux.ble_link import BleLink
     except ModuleNotFoundError as error:
@@ -74,4 +74,4 @@ def _ble_link(wanted: str | None) -> "Link":
             f"a Ganglion needs the package '{error.name}', which is not installed. "
             "Install speechflag with its 'ble' extra: pip install '.[ble]' in a checkout"
         ) from error
-    return BleLink(wanted)
+    return BleLink(wanted, owns)
