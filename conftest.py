@@ -4,6 +4,7 @@ import os
 
 import pytest
 
+from tests import models
 from tests.support import DATA
 
 
@@ -13,6 +14,16 @@ def data():
     if not DATA.is_dir():
         pytest.skip(f"the public recordings are not in {DATA}; set SPEECHFLAG_DATA")
     return DATA
+
+
+@pytest.fixture(scope="session")
+def trained_model():
+    return models.trained_model
+
+
+@pytest.fixture(scope="session")
+def untrained_model():
+    return models.untrained_model
 
 
 @pytest.fixture

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
             """Forget all signal."""
 
 
-_LONG_GAP = b"too many samples lost"
+LONG_GAP = b"too many samples lost"
 _BAD_ELECTRODES = b"too many electrodes railed or flat"
 
 
@@ -68,7 +68,7 @@ class Detector:
     def skip(self, count: int) -> None:
         """Account for `count` samples that never arrived."""
         if not self._restarted and self._bridged + count > longest_bridge(self.settings.rate):
-            self.lose_signal(_LONG_GAP)
+            self.lose_signal(LONG_GAP)
         if self._restarted:
             self.events.clock.advance(count)
             return

@@ -25,3 +25,6 @@ class Layer:
     high: int
     dilation: int = 0
     table: NDArray[np.int8] | None = None
+    # The real size of a step before and after the dense part. Only further training needs them.
+    input_scale: float = 1.0
+    output_scale: float = 1.0

@@ -7,8 +7,7 @@ if TYPE_CHECKING:
 # Signals that features are taken from.
 RAW = 0  # the channel less DC and mains
 MINIMUM_PHASE = 1  # the minimum-phase twin of each raw frame
-LOCAL = 2  # raw, less the mean of all live channels
-FIRST_BAND = 3  # FIRST_BAND + i is raw through the band-pass `bands[i]`
+FIRST_BAND = 2  # FIRST_BAND + i is raw through the band-pass `bands[i]`
 
 # Features of a frame.
 MEAN = 0

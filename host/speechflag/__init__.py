@@ -1,1 +1,34 @@
-"""Tells when its wearer is speaking, from electrodes and with no microphone."""
+"""Tells when its wearer is speaking, from electrodes and with no microphone.
+
+The names in `__all__` are the public interface. Every other module is internal.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from speechflag_fw import __version__ as __version__
+from speechflag_fw.errors import InputError, SpeechflagError
+
+if TYPE_CHECKING:
+    from speechflag._api import detect, evaluate, load_model, read_recording, train
+
+__all__ = [
+    "InputError",
+    "SpeechflagError",
+    "detect",
+    "evaluate",
+    "load_model",
+    "read_recording",
+    "train",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that each command imports only what it needs.
+    if name not in __all__:
+        raise AttributeError(f"module 'speechflag' has no attribute '{name}'")
+    return getattr(importlib.import_module("speechflag._api"), name)
+
+
+def __dir__() -> list[str]:
+    return [*globals(), *__all__]

@@ -7,8 +7,12 @@ from pathlib import Path
 from speechflag.errors import InputError
 
 
-def check_writable(path: Path) -> None:
-    """Refuse a destination before the work that would fill it."""
+def check_writable(path: Path, suffix: str | None = None) -> None:
+    """Refuse a destination before the work that would fill it, or one that is another's file."""
+    if suffix and path.is_file() and path.suffix.lower() != suffix and path.stat().st_size:
+        raise InputError(
+            f"{path} exists and is no {suffix} file. Give a name that ends in {suffix}"
+        )
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file to write")
     folder = next(parent for parent in path.absolute().parents if parent.exists())

@@ -7,15 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from speechflag_fw import settings as ids
-from speechflag_fw.kernels.numpy_arithmetic import Ints, clamp
+from speechflag_fw.kernels.numpy_arithmetic import Ints
 from speechflag_fw.kernels.numpy_features import Features, flux, log_magnitudes_q10
-from speechflag_fw.kernels.numpy_filter import BAD, LIVE, SIGNAL_LIMIT, BandFilter, ChannelFilter
+from speechflag_fw.kernels.numpy_filter import BAD, LIVE, BandFilter, ChannelFilter
 from speechflag_fw.kernels.numpy_normaliser import Normaliser
 from speechflag_fw.kernels.numpy_phase import Transform
 from speechflag_fw.settings import Settings
-
-# 1/n for the mean of n live channels, whose sum within 2**24 then stays within 2**30 and a bit.
-SHARE_Q10 = np.array([0] + [round(1024 / count) for count in range(1, ids.MAX_CHANNELS + 1)])
 
 
 class Engine(Protocol):
@@ -68,8 +65,6 @@ class FrontEnd:
         raw, conditions = self.filter(hops)
         live = conditions == LIVE
         frames = {ids.RAW: self._frame(ids.RAW, raw)}
-        if ids.LOCAL in self._sources:
-            frames[ids.LOCAL] = self._frame(ids.LOCAL, local(raw, live))
         for source, filters in enumerate(self._bands, ids.FIRST_BAND):
             lanes = [band.run(raw[:, i].ravel().tolist()) for i, band in enumerate(filters)]
             signal = np.array(lanes, dtype=np.int64).reshape(len(filters), len(raw), -1)
@@ -101,13 +96,6 @@ class FrontEnd:
         before_q10 = np.concatenate([self._last_magnitudes_q10, now_q10[:-1]])
         self._last_magnitudes_q10 = now_q10[-1:]
         return flux(now_q10, before_q10)
-
-
-def local(raw: Ints, live: NDArray[np.bool_]) -> Ints:
-    """Each channel of each hop, less the mean of the channels that are live after that hop."""
-    total = np.add.reduce(raw * live[..., None], axis=1)
-    common = total * SHARE_Q10.take(np.add.reduce(live, axis=1))[:, None] + 512 >> 10
-    return clamp(raw - common[:, None], SIGNAL_LIMIT)
 
 
 class NumpyPipeline:

@@ -1,0 +1,82 @@
+"""The device's front end over a whole recording, for training and for `detect` alike."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from speechflag_export.settings_json import input_count
+from speechflag_fw.detector import longest_bridge
+from speechflag_fw.kernels.numpy_normaliser import Normaliser
+from speechflag_fw.kernels.numpy_pipeline import FrontEnd
+from speechflag_fw.settings import Settings
+from speechflag_fw.units import LOST
+
+_BLOCK_HOPS = 128  # keeps the kernels' arrays in the cache, however long the recording
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """The frames between two restarts. It holds rows `start` to `stop` of the recording."""
+
+    start: int
+    stop: int
+    sample: NDArray[np.int64]  # the newest row of each frame
+    features_q8: NDArray[np.int16]  # (frames, kinds, channels)
+    live: NDArray[np.bool_]  # (frames, channels)
+    bad_mask: NDArray[np.int64]
+
+
+def blocks(count: int) -> Iterator[slice]:
+    """Slices that cover `count` frames."""
+    return (slice(start, start + _BLOCK_HOPS) for start in range(0, count, _BLOCK_HOPS))
+
+
+def centres(settings: Settings, sample: NDArray[np.int64]) -> NDArray[np.int64]:
+    """The row at the middle of each frame."""
+    return sample - settings.hop + 1
+
+
+def analyse(
+    settings: Settings, counts: NDArray[np.int32], present: NDArray[np.bool_] | None = None
+) -> list[Stretch]:
+    """Features of (rows, model channels) counts, with gaps handled as `Detector.skip` does."""
+    if present is None:
+        return [_stretch(settings, counts, 0, len(counts))]
+    rows = np.flatnonzero(present)
+    if not len(rows):
+        return []
+    counts = np.where(present[:, None], counts, np.int32(LOST))
+    bridge = longest_bridge(settings.rate)
+    breaks = np.flatnonzero(np.diff(rows) > bridge + 1) + 1
+    spans = [[rows[a], rows[b - 1] + 1] for a, b in pairwise([0, *breaks, len(rows)])]
+    if len(counts) - spans[-1][1] <= bridge:
+        spans[-1][1] = len(counts)
+    return [_stretch(settings, counts, int(start), int(stop)) for start, stop in spans]
+
+
+def _stretch(settings: Settings, counts: NDArray[np.int32], start: int, stop: int) -> Stretch:
+    hop, channels = settings.hop, len(settings.channels)
+    count = (stop - start) // hop
+    hops = counts[start : start + count * hop].reshape(count, hop, channels).swapaxes(1, 2)
+    features_q8 = np.empty((count, input_count(settings) // channels, channels), dtype=np.int16)
+    live = np.empty((count, channels), dtype=bool)
+    bad_mask = np.empty(count, dtype=np.int64)
+    front_end = FrontEnd(settings)
+    for block in blocks(count):
+        features_q8[block], live[block], bad_mask[block] = front_end.run(hops[block].tolist())
+    sample = start + hop * np.arange(2, count + 1) - 1
+    # The first hop makes no whole frame, and no channel is live in it.
+    return Stretch(start, stop, sample, features_q8[1:], live[1:], bad_mask[1:])
+
+
+def net_inputs(settings: Settings, stretch: Stretch) -> NDArray[np.int8]:
+    """The stretch's features, normalised: (frames, inputs)."""
+    inputs = np.empty((len(stretch.sample), input_count(settings)), dtype=np.int8)
+    normaliser = Normaliser(settings)
+    for block in blocks(len(inputs)):
+        features_q8 = stretch.features_q8[block].astype(np.int64)
+        inputs[block] = normaliser.run(features_q8, stretch.live[block])
+    return inputs

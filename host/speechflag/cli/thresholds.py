@@ -1,0 +1,35 @@
+"""`speechflag thresholds`."""
+
+import argparse
+import json
+from pathlib import Path
+
+from speechflag.files import check_writable
+from speechflag.model import load_model
+
+_KEYS = {
+    "on": "the flag rises at this score, 1-255; alone, it takes --off along",
+    "off": "the flag falls below this score",
+    "on_frames": "frames in a row that it takes to rise",
+    "off_frames": "frames in a row that it takes to fall",
+}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", type=Path, metavar="MODEL.tflite")
+    for key, meaning in _KEYS.items():
+        parser.add_argument(f"--{key.replace('_', '-')}", type=int, metavar="N", help=meaning)
+    parser.add_argument("--out", type=Path, help="write here, and leave MODEL as it is")
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def main(args: argparse.Namespace) -> int:
+    old = load_model(args.model)
+    model = old.with_thresholds(**{key: getattr(args, key) for key in _KEYS})
+    if args.out:
+        check_writable(args.out, ".tflite")
+    if args.out or model is not old:
+        model.save(args.out or args.model)
+    rule = {key: getattr(model.settings, key) for key in _KEYS}
+    print(json.dumps(rule) if args.json else "\n".join(f"{k:<11}{v}" for k, v in rule.items()))
+    return 0

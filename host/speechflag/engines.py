@@ -1,0 +1,74 @@
+"""What runs the net: the built-in engine, or a stock TFLite interpreter."""
+
+import importlib
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from speechflag.errors import InputError
+from speechflag_fw.kernels.numpy_arithmetic import Ints
+from speechflag_fw.kernels.numpy_net import Net
+from speechflag_fw.kernels.numpy_pipeline import Engine
+from speechflag_fw.network import Layer
+
+_INTERPRETERS = {
+    "litert": ("ai_edge_litert.interpreter", "pip install ai-edge-litert"),
+    "tflite-runtime": (
+        "tflite_runtime.interpreter",
+        "pip install tflite-runtime 'numpy<2' (Python 3.11 at most)",
+    ),
+}
+ENGINES = ("builtin", *_INTERPRETERS)
+
+
+def windows(inputs: NDArray[np.int8], frames: int) -> NDArray[np.int8]:
+    """(frames, inputs) to each run of `frames` rows, as the graph takes them."""
+    return sliding_window_view(inputs, frames, axis=0).swapaxes(1, 2)
+
+
+class _Interpreter:
+    """Gives a stock interpreter the whole window for each frame."""
+
+    def __init__(self, module: Any, data: bytes) -> None:
+        # The reference kernels come closest to the device's rounding, and start no threads.
+        self._interpreter = module.Interpreter(
+            model_content=data, experimental_op_resolver_type=module.OpResolverType.BUILTIN_REF
+        )
+        self._interpreter.allocate_tensors()
+        self._input = self._interpreter.get_input_details()[0]
+        self._output = self._interpreter.get_output_details()[0]["index"]
+        self.reset()
+
+    def reset(self) -> None:
+        _, frames, width = self._input["shape"]
+        self._history = np.zeros((frames - 1, width), dtype=np.int8)
+
+    def run(self, inputs: NDArray[np.int8]) -> Ints:
+        past = np.concatenate([self._history, inputs])
+        scores = []
+        for window in windows(past, len(self._history) + 1):
+            self._interpreter.set_tensor(self._input["index"], window[None].copy())
+            self._interpreter.invoke()
+            scores.append(self._interpreter.get_tensor(self._output).item() + 128)
+        self._history = past[len(inputs) :]
+        return np.array(scores, dtype=np.int64)
+
+
+def open_engine(name: str, data: bytes, layers: tuple[Layer, ...]) -> Engine:
+    """An engine for a model file's bytes and layers. A stock one has been tried once."""
+    if name == "builtin":
+        return Net(layers)
+    if name not in _INTERPRETERS:
+        raise InputError(f"there is no engine '{name}'. Choose from {', '.join(ENGINES)}")
+    module, install = _INTERPRETERS[name]
+    try:
+        engine = _Interpreter(importlib.import_module(module), data)
+        engine.run(np.zeros((1, layers[0].weights.shape[1]), dtype=np.int8))
+    except (ImportError, AttributeError, SystemError, RuntimeError, ValueError) as error:
+        raise InputError(
+            f"the {name} engine does not work here, with NumPy {np.__version__}: {error}. "
+            f"Use --engine builtin, or: {install}"
+        ) from error
+    return engine

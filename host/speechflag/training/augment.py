@@ -1,0 +1,55 @@
+"""Random excerpts of the training frames, varied as wearers and electrodes vary."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from speechflag.training.float_net import INPUT_STEP, Floats
+
+EXCERPT_FRAMES = 64
+
+
+@dataclass(frozen=True)
+class Variation:
+    noise: float = 0.4  # added to every input, in units of its spread
+    gain: float = 0.3  # spread of the logarithm of each input's gain
+    drop: float = 0.1  # chance that a channel is masked
+    shuffle: float = 0.0  # chance that the channels change places
+    tempo: float = 0.0  # greatest logarithm of the change of speed
+
+
+class Augmenter:
+    """Draws batches from a table of frames whose columns go by feature, then channel."""
+
+    def __init__(
+        self,
+        inputs: NDArray[np.int8],
+        channels: int,
+        variation: Variation,
+        random: np.random.Generator,
+    ) -> None:
+        self._inputs = inputs.reshape(len(inputs), -1, channels)
+        self._variation = variation
+        self._random = random
+        # Drawing fresh noise for each batch would take as long as the gradient.
+        self._noise = random.standard_normal(1 << 21, np.float32) * np.float32(variation.noise)
+
+    def batch(self, last_rows: NDArray[np.intp]) -> tuple[Floats, NDArray[np.intp]]:
+        """Excerpts that end at these rows, one after another, and the row of each frame."""
+        random, variation = self._random, self._variation
+        count = len(last_rows)
+        _, kinds, channels = self._inputs.shape
+        speed = np.exp(variation.tempo * random.uniform(-1, 1, (count, 1)))
+        rows = last_rows[:, None] + np.rint(np.arange(1 - EXCERPT_FRAMES, 1) * speed).astype(int)
+        rows = rows.clip(0, len(self._inputs) - 1)
+        excerpts = self._inputs.take(rows, axis=0)
+        for index in np.flatnonzero(random.random(count) < variation.shuffle):
+            excerpts[index] = excerpts[index].take(random.permutation(channels), axis=2)
+        gains = np.exp(variation.gain * random.standard_normal((count, 1, kinds, channels)))
+        kept = random.random((count, 1, 1, channels)) >= variation.drop
+        gains *= INPUT_STEP * (kept | (2 * kept.sum(axis=3, keepdims=True) < channels))
+        values = (excerpts * gains.astype(np.float32)).reshape(rows.size, -1)
+        start = random.integers(len(self._noise) - values.size)
+        values += self._noise[start : start + values.size].reshape(values.shape)
+        return values, rows

@@ -1,0 +1,41 @@
+"""Quantises a trained net, and checks the finished file with a stock interpreter."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from speechflag.engines import open_engine, windows
+from speechflag.errors import DeviceError
+from speechflag.model import Model
+from speechflag.training.float_net import INPUT_STEP, Floats, Shape
+from speechflag_export.convert import to_int8
+
+_CALIBRATION_WINDOWS = 400
+_VERIFIED_FRAMES = 2000
+# LiteRT rounds once where tflite-micro rounds twice, so single scores differ by a few steps.
+_MEAN_DIFFERENCE = 2.0
+
+
+def quantise(shape: Shape, weights: Floats, inputs: NDArray[np.int8]) -> bytes:
+    """The int8 graph, with activation ranges taken from these training frames."""
+    every = windows(inputs, shape.window)
+    examples = list(every[:: -(-len(every) // _CALIBRATION_WINDOWS)])
+    # Both ends of int8, so that the graph's input is the normaliser's output as it stands.
+    for end in (-128, 127):
+        examples.append(np.zeros_like(every[0]))
+        examples[-1][0, 0] = end
+    return to_int8(shape.keras_model(weights), (example * INPUT_STEP for example in examples))
+
+
+def verify(model: Model, inputs: NDArray[np.int8]) -> None:
+    """Fail unless a stock interpreter opens the file and agrees with the built-in engine."""
+    builtin, stock = (
+        open_engine(name, model.data, model.layers).run(inputs[:_VERIFIED_FRAMES])
+        for name in ("builtin", "litert")
+    )
+    difference = np.abs(builtin - stock).mean()
+    if difference > _MEAN_DIFFERENCE:
+        raise DeviceError(
+            f"LiteRT's scores differ from the built-in engine's by {difference:.1f} steps on "
+            "average, so the model was not written. Install the pinned versions of TensorFlow "
+            "and LiteRT, or try another --seed"
+        )

@@ -1,0 +1,101 @@
+"""Chooses the thresholds and hysteresis of the flag, on validation frames."""
+
+import logging
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from speechflag.evaluation.metrics import (
+    Scores,
+    false_starts,
+    false_starts_per_min,
+    frame_scores,
+    runs,
+)
+from speechflag_fw.kernels.numpy_arithmetic import Ints
+
+_log = logging.getLogger(__name__)
+
+_FALSE_START_COST = 0.001  # of F1, for each one a minute
+_QUIET_START_COST = 0.005  # for each one in the made-up silences
+
+
+class Rule(NamedTuple):
+    """As in `Settings`."""
+
+    on: int
+    off: int
+    on_frames: int
+    off_frames: int
+
+    def flags(self, score: Ints) -> NDArray[np.bool_]:
+        """What `Detector` decides for these scores, without its loop."""
+        rose = _latest(_streak(score >= self.on) >= self.on_frames)
+        fell = _latest(_streak(score < self.off) >= self.off_frames)
+        return rose > fell
+
+
+class Held(NamedTuple):
+    """The validation frames' scores and truth, and the scores of made-up silence."""
+
+    score: Ints
+    truth: NDArray[np.bool_]
+    quiet_score: Ints
+    frame_rate: float
+
+    def scores(self, rule: Rule) -> Scores:
+        flag = rule.flags(self.score)
+        starts = false_starts_per_min(self.truth, flag, self.frame_rate)
+        return {**frame_scores(self.truth, flag), "false_starts_per_min": starts}
+
+
+PUBLISHED_RULE = Rule(128, 128, 1, 1)
+USUAL_RULE = Rule(144, 112, 1, 1)
+
+
+def _latest(happened: NDArray[np.bool_]) -> Ints:
+    return np.maximum.accumulate(np.where(happened, np.arange(len(happened)), -1))
+
+
+def _streak(holds: NDArray[np.bool_]) -> Ints:
+    return np.arange(len(holds)) - _latest(~holds)
+
+
+def choose_rule(held: Held, usual: Rule, max_false_starts: float | None) -> Rule:
+    """The rule with the best mean of F1 and balanced accuracy, less a cost for false starts.
+
+    The fewer words validation has, the more evidence it takes to leave `usual`.
+    """
+    caution = 0.1 / np.sqrt(len(runs(held.truth)))
+    waits = (1, 2) if max_false_starts is None else (1, 2, 3, 5, 8)
+    ranked = []
+    for on, gap, on_frames, off_frames in product(
+        (*range(80, 249, 8), 252, 255), (24, 48, 72, 128), waits, (1, 2)
+    ):
+        rule = Rule(on, max(on - gap, 8), on_frames, off_frames)
+        scores = {key: value or 0.0 for key, value in held.scores(rule).items()}
+        starts = scores["false_starts_per_min"]
+        quiet_flag = rule.flags(held.quiet_score)
+        merit = (
+            (scores["f1"] + scores["balanced_accuracy"]) / 2
+            - _FALSE_START_COST * starts
+            - _QUIET_START_COST * false_starts(np.zeros_like(quiet_flag), quiet_flag)
+            - caution * (abs(on - usual.on) + abs(rule.off - usual.off)) / 256
+        )
+        excess = 0.0 if max_false_starts is None else max(0.0, starts - max_false_starts)
+        ranked.append((excess, -merit, rule))
+    excess, _, rule = min(ranked)
+    if max_false_starts is not None:
+        minutes = np.count_nonzero(~held.truth) / held.frame_rate / 60
+        if excess:
+            _log.warning("no threshold meets --max-false-starts; took the one that comes closest")
+        elif 0 < max_false_starts * minutes < 3:
+            _log.warning(
+                "validation has %.1f min of silence, too little to confirm %g false starts a "
+                "minute. Record more silence, or measure it with 'speechflag evaluate'",
+                minutes,
+                max_false_starts,
+            )
+    return rule

@@ -1,0 +1,102 @@
+"""Reads the net out of a .tflite file, without TensorFlow.
+
+The graph takes a window of frames and gives one score. It is a chain of dense layers; one that
+is twice as wide as its input joins neighbouring frames in pairs. That binary tree is what a
+stack of dilated convolutions computes for its newest output, so it can also be streamed.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import tflite
+
+from speechflag_export.activations import activation_table, split_scale
+from speechflag_fw.network import Layer
+
+_ACTIVATIONS = {tflite.BuiltinOperator.TANH: "tanh", tflite.BuiltinOperator.LOGISTIC: "sigmoid"}
+
+
+def window_frames(layers: tuple[Layer, ...]) -> int:
+    """How many frames one score depends on."""
+    return 1 + sum(layer.dilation for layer in layers)
+
+
+def read_layers(data: bytes) -> tuple[Layer, ...]:
+    """The layers, or ValueError if the graph is not of the form above."""
+    model = tflite.Model.GetRootAs(data)
+    graph = model.Subgraphs(0)
+    current = graph.Inputs(0)
+    _, frames, width = graph.Tensors(current).ShapeAsNumpy().tolist()
+    if _quantisation(graph.Tensors(current))[1] != 0:
+        raise ValueError("its input is not centred on 0")
+    layers: list[Layer] = []
+    dilation = 1
+    for index in range(graph.OperatorsLength()):
+        operator = graph.Operators(index)
+        code = model.OperatorCodes(operator.OpcodeIndex()).BuiltinCode()
+        if operator.Inputs(0) != current:
+            raise ValueError("its operators are not a chain")
+        if code == tflite.BuiltinOperator.FULLY_CONNECTED:
+            layer = _dense(model, graph, operator)
+            if layer.weights.shape[1] == 2 * width:
+                layer = replace(layer, dilation=dilation)
+                dilation *= 2
+            elif layer.weights.shape[1] != width:
+                raise ValueError("its layers do not fit each other")
+            layers.append(layer)
+            width = len(layer.weights)
+        elif code in _ACTIVATIONS and layers and layers[-1].table is None:
+            table = activation_table(_ACTIVATIONS[code], *_quantisation(graph.Tensors(current)))
+            layers[-1] = replace(layers[-1], table=table)
+        elif code != tflite.BuiltinOperator.RESHAPE:
+            raise ValueError(f"it uses the operator {tflite.opcode2name(code)}")
+        current = operator.Outputs(0)
+    if not layers or width != 1 or dilation != frames or current != graph.Outputs(0):
+        raise ValueError("it does not give one score for a window")
+    return tuple(layers)
+
+
+def _quantisation(tensor: Any) -> tuple[float, int]:
+    if tensor.Type() != tflite.TensorType.INT8:
+        raise ValueError("it is not fully int8")
+    return tensor.Quantization().Scale(0), tensor.Quantization().ZeroPoint(0)
+
+
+def _dense(model: Any, graph: Any, operator: Any) -> Layer:
+    def constant(position: int, dtype: str) -> np.ndarray:
+        tensor = graph.Tensors(operator.Inputs(position))
+        values = model.Buffers(tensor.Buffer()).DataAsNumpy().view(dtype)
+        return values.reshape(tensor.ShapeAsNumpy())
+
+    input_scale, input_zero = _quantisation(graph.Tensors(operator.Inputs(0)))
+    output_scale, output_zero = _quantisation(graph.Tensors(operator.Outputs(0)))
+    weights = constant(1, "i1")
+    has_bias = operator.InputsLength() > 2 and operator.Inputs(2) >= 0
+    weight_scales = graph.Tensors(operator.Inputs(1)).Quantization().ScaleAsNumpy()
+    # tflite-micro takes this product in single precision unless there is a scale per output.
+    precision = np.float64 if len(weight_scales) > 1 else np.float32
+    scales = (weight_scales.astype(precision) * precision(input_scale)).astype(float) / output_scale
+    parts = np.array([split_scale(scale) for scale in np.broadcast_to(scales, len(weights))])
+    if parts[:, 1].max() > 0:
+        raise ValueError("a layer's output is finer than its products")
+    options = tflite.FullyConnectedOptions()
+    options.Init(operator.BuiltinOptions().Bytes, operator.BuiltinOptions().Pos)
+    lows = {
+        tflite.ActivationFunctionType.NONE: -128,
+        tflite.ActivationFunctionType.RELU: output_zero,
+    }
+    if options.FusedActivationFunction() not in lows:
+        raise ValueError("a layer has an activation other than ReLU")
+    return Layer(
+        weights=weights,
+        bias=constant(2, "<i4") if has_bias else np.zeros(len(weights), dtype=np.int32),
+        multiplier_q31=parts[:, 0].astype(np.int32),
+        shift=-parts[:, 1].astype(np.int32),
+        input_zero=input_zero,
+        output_zero=output_zero,
+        low=lows[options.FusedActivationFunction()],
+        high=127,
+        input_scale=input_scale,
+        output_scale=output_scale,
+    )

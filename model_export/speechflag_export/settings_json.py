@@ -1,0 +1,92 @@
+"""`Settings` to and from the JSON in a model's metadata, checked against the kernels' limits."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from speechflag_fw import settings as ids
+from speechflag_fw.settings import Settings
+
+FEATURE_NAMES = {
+    ids.MEAN: "mean",
+    ids.STD: "std",
+    ids.SKEWNESS: "skewness",
+    ids.KURTOSIS: "kurtosis",
+    ids.ENERGY: "energy",
+    ids.POWER: "power",
+    ids.RMS: "rms",
+    ids.ENTROPY: "entropy",
+    ids.FLUX: "flux",
+    ids.ROUGHNESS: "roughness",
+}
+_SIGNAL_NAMES = {ids.RAW: "raw", ids.MINIMUM_PHASE: "minimum-phase"}
+_MAX_BANDS = 8
+MAX_COLUMN = 255
+
+
+def signal_name(signal: int) -> str:
+    """What the metadata calls the signal of a view."""
+    return _SIGNAL_NAMES.get(signal) or f"band-{signal - ids.FIRST_BAND + 1}"
+
+
+def settings_to_json(settings: Settings) -> dict[str, Any]:
+    """Channels are numbered from 1 here, as users number them."""
+    fields = {key: value for key, value in vars(settings).items() if key != "frame"}
+    fields["channels"] = [column + 1 for column in settings.channels]
+    fields["views"] = [
+        {"signal": signal_name(signal), "features": [FEATURE_NAMES[kind] for kind in features]}
+        for signal, features in settings.views
+    ]
+    return fields
+
+
+def settings_from_json(fields: dict[str, Any]) -> Settings:
+    """Raises ValueError, KeyError or TypeError for what no kernel could run."""
+    signals = {signal_name(i): i for i in range(ids.FIRST_BAND + len(fields["bands"]))}
+    kinds = {name: kind for kind, name in FEATURE_NAMES.items()}
+    views = tuple(
+        (signals[view["signal"]], tuple(kinds[name] for name in view["features"]))
+        for view in fields["views"]
+    )
+    channels = tuple(number - 1 for number in fields["channels"])
+    settings = Settings(**{**fields, "views": views, "channels": channels})
+    _check(settings)
+    return settings
+
+
+def input_count(settings: Settings) -> int:
+    """How many values the net takes for each frame."""
+    return len(settings.channels) * sum(len(features) for _, features in settings.views)
+
+
+def _within(name: str, values: Iterable[int], low: int, high: int) -> None:
+    if not all(type(value) is int and low <= value <= high for value in values):
+        raise ValueError(f"its {name} setting is outside {low} to {high}")
+
+
+def _check(settings: Settings) -> None:
+    _within("rate", [settings.rate], ids.MIN_RATE, ids.MAX_RATE)
+    _within("channel count", [len(settings.channels)], 1, ids.MAX_CHANNELS)
+    _within("channels", settings.channels, 0, MAX_COLUMN)
+    _within("hop", [settings.hop], 2, ids.MAX_FRAME // 2)
+    _within("transform", [settings.transform], max(16, settings.frame), ids.MAX_TRANSFORM)
+    _within("transform's bit count", [settings.transform.bit_count()], 1, 1)
+    _within("tracker count", [len(settings.trackers)], 1, 8)
+    for turn_q14, second_order, gain_q12, late_gain_q12 in settings.trackers:
+        _within("tracker turn", [turn_q14], -32768, 32767)
+        _within("tracker order", [second_order], 0, 1)
+        _within("tracker gain", [gain_q12, late_gain_q12], -4095, 4095)
+    _within("band count", [len(settings.bands)], 0, _MAX_BANDS)
+    for gain_q14, first_q14, second_q14 in settings.bands:
+        _within("band", [gain_q14, first_q14, second_q14], -32768, 32767)
+    _within("settle", [settings.settle], 2, 255)
+    _within("memory", [settings.memory], *((4, 10) if settings.memory else (0, 0)))
+    for signal, features in settings.views:
+        if ids.FLUX in features and signal > ids.MINIMUM_PHASE:
+            raise ValueError("it takes flux from a signal that has no spectrum")
+    inputs = input_count(settings)
+    _within("input count", [len(settings.centres_q8), len(settings.floors_q8)], inputs, inputs)
+    _within("centres", settings.centres_q8, -ids.MAX_FEATURE_Q8, ids.MAX_FEATURE_Q8)
+    _within("floors", settings.floors_q8, ids.MIN_FLOOR_Q8, ids.MAX_FEATURE_Q8)
+    _within("on", [settings.on], 1, 255)
+    _within("off", [settings.off], 1, settings.on)
+    _within("frame count", [settings.on_frames, settings.off_frames], 1, 255)

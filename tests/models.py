@@ -1,0 +1,66 @@
+"""Models for tests, made once and kept in .test-models/. Delete that after changing training."""
+
+from filelock import FileLock
+
+from tests.support import ROOT
+
+_FOLDER = ROOT / ".test-models"
+
+
+def _cached(name, make):
+    _FOLDER.mkdir(exist_ok=True)
+    path = _FOLDER / f"{name}.tflite"
+    with FileLock(_FOLDER / f"{name}.lock"):
+        if not path.exists():
+            make().save(path)
+    return path
+
+
+def trained_model(channels=16, rate=125, preset="default"):
+    """The file of a model trained on three minutes of the simulated wearer."""
+    from speechflag import train
+    from speechflag.simulation import simulate_wearer
+
+    return _cached(
+        f"trained-{preset}-{channels}-{rate}",
+        lambda: train(simulate_wearer(180, channels, rate, seed=1000), preset=preset),
+    )
+
+
+def untrained_model(channels=16, rate=125, preset="default"):
+    """The file of a model with random weights, whose scores use their whole range."""
+    return _cached(
+        f"untrained-{preset}-{channels}-{rate}", lambda: _random_model(channels, rate, preset)
+    )
+
+
+def _random_model(channels, rate, name):
+    import numpy as np
+
+    from speechflag.model import Model
+    from speechflag.training.export import quantise
+    from speechflag.training.float_net import Shape
+    from speechflag.training.presets import PRESETS
+    from speechflag_export.convert import with_metadata
+
+    random = np.random.default_rng(0)
+    preset = PRESETS[name]
+    settings = preset.settings(rate, 50, range(channels))
+    inputs = len(settings.floors_q8)
+    settings.on, settings.off = 144, 112
+    if not settings.memory:
+        settings.centres_q8 = random.integers(0, 2000, inputs).tolist()
+        settings.floors_q8 = random.integers(16, 900, inputs).tolist()
+    shape = Shape(inputs, preset.units, preset.depth, preset.activation)
+    weights = shape.initial(random)
+    weights += random.normal(0, 0.05, len(weights)).astype(np.float32)
+    frames = random.normal(0, 30, (200, inputs)).clip(-127, 127).astype(np.int8)
+    weights[-1] -= np.median(shape.logits(weights, frames / np.float32(32)))
+    metadata = {
+        "preset": name,
+        "mains": 50,
+        "channel_names": [f"ch{number + 1}" for number in range(channels)],
+        "scores": {},
+        "trained_on": [],
+    }
+    return Model(with_metadata(quantise(shape, weights, frames), settings, metadata))
