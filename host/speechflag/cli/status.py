@@ -1,0 +1,42 @@
+"""`speechflag status`"""
+
+import argparse
+from typing import Any
+
+from speechflag.cli import device_options
+from speechflag.deploy.update import describe
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    device_options.add_device_options(parser, needs_file=False)
+
+
+def main(args: argparse.Namespace) -> int:
+    members = device_options.chosen_members(args)
+    results = device_options.run_job(args, members, lambda remote, *_: describe(remote), _table)
+    return device_options.exit_status(results)
+
+
+def _table(status: dict[str, Any]) -> str:
+    health = {
+        key: value
+        for key, value in (status["health"] or {}).items()
+        if key not in ("event", "sample")
+    }
+    load = status["self_test_load"]
+    rows = {
+        "device": f"{status['target'] or 'ESP32 stand-in'} at {status['address']}",
+        "board": status["board"],
+        "versions": f"speechflag {status['firmware']} on {status['runtime']}",
+        "model": f"sha256 {status['model_sha256']}",
+        "slot": status["slot"] and f"{status['slot']}, release {status['release']}",
+        "previous": status["previous"],
+        "to be tried": status["trial"],
+        "damage": status["damage"],
+        "last failure": status["last_failure"],
+        "self-test": load is not None and f"passed, in {load}% of real time",
+        "detector": "running" if status["running"] else "not running",
+        "last reset": status["reset"],
+        "health": ", ".join(f"{key} {value}" for key, value in health.items()) or "none reported",
+    }
+    return "\n".join([str(status["name"]), *(f"  {k:14}{v}" for k, v in rows.items() if v)])

@@ -1,0 +1,68 @@
+"""Writing an ESP32's flash through its ROM loader, with esptool."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+from speechflag.deploy.esp32.image import ERASED
+from speechflag.deploy.esp32.repl import open_failure
+from speechflag.errors import DeviceError, require
+
+
+class Bootloader:
+    """A chip in its ROM loader. Leaving the context resets it into whatever its flash holds."""
+
+    def __init__(self, port: str) -> None:
+        self._port = port
+        self._esptool = require("esptool.cmds", "deploy")
+        self._chip: Any = None
+
+    def __enter__(self) -> "Bootloader":
+        try:
+            with contextlib.redirect_stdout(sys.stderr):
+                self._chip = self._esptool.detect_chip(self._port)
+        except (RuntimeError, OSError, StopIteration) as error:
+            if "Could not open" in str(error):
+                raise DeviceError(open_failure(self._port)) from None
+            raise DeviceError(
+                f"no ROM loader answers on {self._port}. Hold the board's BOOT button, tap its "
+                "reset button, and run this again"
+            ) from None
+        self.name: str = self._chip.CHIP_NAME.lower().replace("-", "")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with contextlib.suppress(DeviceError), self._step("reset the chip"):
+            self._esptool.reset_chip(self._chip, "hard-reset")
+        self._chip._port.close()
+
+    def flash_size(self, baud: int) -> int | None:
+        """Start esptool's flasher, and ask the flash its size in bytes."""
+        with self._step("reach the flash"):
+            self._chip = self._esptool.run_stub(self._chip)
+            if baud != self._chip.ESP_ROM_BAUD:
+                self._chip.change_baud(baud)
+            self._esptool.attach_flash(self._chip)
+            size = self._esptool.detect_flash_size(self._chip)
+        return require("esptool.util", "deploy").flash_size_bytes(size)
+
+    def write(self, image: bytes, start: int) -> None:
+        """Erase all, write `image[start:]` where it belongs, and compare the whole by MD5."""
+        used = -(-len(image.rstrip(ERASED)) // 4) * 4
+        with self._step("write the flash"):
+            self._esptool.erase_flash(self._chip)
+            self._esptool.write_flash(self._chip, [(start, image[start:used])])
+            self._esptool.verify_flash(self._chip, [(start, image[start:])])
+
+    @contextlib.contextmanager
+    def _step(self, action: str) -> Iterator[None]:
+        try:
+            with contextlib.redirect_stdout(sys.stderr):  # esptool logs to stdout
+                yield
+        except (RuntimeError, OSError, StopIteration) as error:
+            cause = str(error).strip().partition("\n")[0].rstrip(".") or "the chip went silent"
+            raise DeviceError(
+                f"could not {action}: {cause}. Check the cable and run this again, "
+                "if need be with --baud 115200"
+            ) from None

@@ -1,0 +1,281 @@
+"""A session with an ESP32 that runs MicroPython, through mpremote's raw REPL."""
+
+import ast
+import contextlib
+import errno
+import json
+import os
+import re
+import struct
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from speechflag.deploy.compile import CHIPS, MPY_VERSION
+from speechflag.deploy.devices import Device
+from speechflag.deploy.esp32 import files
+from speechflag.deploy.release import Release, update_source
+from speechflag.errors import DeviceError, require
+
+# Fed only by the host, so a device whose cable is pulled resets into the version that it had.
+WATCHDOG_S = 30
+ANSWER_S = 20
+_TRIAL_S = 45  # past the loader's own watchdog
+_START_S = 5  # for the detector to say anything, or to fail
+_ARCHES = {2: "x64", 10: "xtensawin", 11: "rv32imc"}
+_BENCH_ARCH = "x64"  # MicroPython's unix port stands in for any chip
+_PROMPT = b">>> "
+
+_HELLO = """\
+import sys
+print(repr((sys.platform, sys.implementation.version[:3], getattr(sys.implementation, "_mpy", 0),
+    getattr(sys.implementation, "_machine", ""))))
+"""
+_TAKE_OVER = """\
+import machine
+watchdog = machine.WDT(timeout=%d)
+port = sys.modules.get("speechflag_fw.ports.esp32.main")
+health = port.last_health() if hasattr(port, "last_health") else None
+print(repr((bool(globals().get("folder")), globals().get("stopped"), health)))
+"""
+
+
+class Esp32:
+    """Opening it stops the detector; closing it resets the chip, which starts the detector."""
+
+    releases = files.RELEASES
+
+    def __init__(self, port: str) -> None:
+        self._port = port
+        self._errors = require("mpremote.transport", "deploy")
+        self._transport: Any = None
+        self._taken_over = False
+        self._fed = 0.0
+
+    def __enter__(self) -> "Esp32":
+        try:
+            self._connect(wait_s=0)
+            self._take_over()
+        except BaseException:
+            self._disconnect()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with contextlib.suppress(DeviceError):
+            if self._taken_over:
+                self._reset()
+                if self._started:  # so that the next command finds the detector running
+                    self._wait_for_boot()
+        self._disconnect()
+
+    def call(self, function: str, *arguments: object) -> Any:
+        listed = ", ".join(map(repr, arguments))
+        return self._evaluate(f"watchdog.feed()\nprint(repr({function}({listed})))")
+
+    def write(self, path: str, content: bytes, sent: Callable[[int], None]) -> None:
+        done = 0
+
+        def advance(written: int, _: int) -> None:
+            nonlocal done
+            if time.monotonic() - self._fed > WATCHDOG_S / 6:
+                self._transport.exec("watchdog.feed()")
+                self._fed = time.monotonic()
+            sent(written - done)
+            done = written
+
+        self._evaluate(f"watchdog.feed()\ncreate({path!r}).close()")
+        with self._talking():
+            self._transport.fs_writefile(path, content, 1024, advance)
+
+    def release(self, device: Device) -> Release:
+        arch = _ARCHES.get(self._mpy >> 10 & 15)
+        abi = (self._mpy & 255, self._mpy >> 8 & 3)
+        if self._chip() not in (device.target, None):
+            raise DeviceError(
+                f"the chip is an {self._chip()}, but target is {device.target}. "
+                "Correct the target or the port"
+            )
+        if abi != MPY_VERSION or arch not in (CHIPS[device.target].arch, _BENCH_ARCH):
+            raise DeviceError(
+                f"its MicroPython {self._version} loads .mpy {abi[0]}.{abi[1]} with machine code "
+                f"for {arch or 'no supported chip'}, and the firmware is .mpy "
+                f"{MPY_VERSION[0]}.{MPY_VERSION[1]} for {CHIPS[device.target].arch}. "
+                "Install another with speechflag flash"
+            )
+        return files.build_release(device, arch or "")
+
+    def loader(self) -> dict[str, bytes]:
+        return {files.MAIN: files.main_py()}
+
+    def prepare(self) -> None:
+        """Keep a copy of a main.py that is not ours."""
+        self._evaluate(
+            f"if store.sha256({files.MAIN!r}) and {files.STATE!r} not in read({files.MAIN!r}):\n"
+            f" store.copy({files.MAIN!r}, {files.MAIN + '.old'!r})"
+        )
+
+    def restart(self) -> bool:
+        self._reset()
+        self._wait_for_start()
+        self._take_over()
+        return True
+
+    def start_failure(self) -> str | None:
+        return self._stopped
+
+    def facts(self) -> dict[str, Any]:
+        return {
+            "target": self._chip(),
+            "runtime": f"MicroPython {self._version}",
+            "running": self._started and self._stopped is None,
+            "reset": self._evaluate("print(repr(cause))"),
+            "health": json.loads(self._health) if self._health else None,
+        }
+
+    @classmethod
+    @contextlib.contextmanager
+    def after_reset(cls, port: str) -> Iterator["Esp32"]:
+        """A session with a chip that is booting, which does not interrupt its trial."""
+        session = cls(port)
+        try:
+            session._wait_for_start()
+            session._take_over()
+            yield session
+        finally:
+            session.__exit__()
+
+    def _chip(self) -> str | None:
+        """From a name such as "Generic ESP32S3 module with ESP32-S3-FH4R2"."""
+        chip = re.search(r" with (esp32([a-z]\d)?)", self._machine.lower().replace("-", ""))
+        return chip[1] if chip else None
+
+    def _connect(self, wait_s: float) -> None:
+        """A chip's own USB port vanishes for a moment at each reset."""
+        serial_transport = require("mpremote.transport_serial", "deploy").SerialTransport
+        deadline = time.monotonic() + wait_s
+        while self._transport is None:
+            try:
+                self._transport = serial_transport(self._port, timeout=0.1)
+                self._transport.serial.write_timeout = ANSWER_S
+            except (self._errors.TransportError, ValueError):
+                if time.monotonic() >= deadline:
+                    raise DeviceError(open_failure(self._port)) from None
+                time.sleep(0.2)
+
+    def _disconnect(self) -> None:
+        if self._transport is not None:
+            with contextlib.suppress(OSError):
+                self._transport.close()
+            self._transport.serial.close()
+        self._transport, self._taken_over = None, False
+
+    def _take_over(self) -> None:
+        with self._talking():
+            self._reach_prompt()
+            self._transport.serial.timeout = ANSWER_S
+            # A soft reset would lose the last health event, and start the detector again.
+            self._transport.enter_raw_repl(soft_reset=False, timeout_overall=ANSWER_S)
+        platform, version, self._mpy, self._machine = self._evaluate(_HELLO)
+        self._version = ".".join(map(str, version))
+        if platform not in ("esp32", "linux", "darwin"):
+            self._transport.exit_raw_repl()
+            raise DeviceError(f"{self._port} is no ESP32 but {platform}. Check the port")
+        self._started, self._stopped, self._health = self._evaluate(
+            _TAKE_OVER % (WATCHDOG_S * 1000)
+        )
+        for module in ("resets", "slots", "survey"):
+            self._evaluate(update_source(module))
+        self._evaluate(
+            f"store = Store({files.RELEASES!r}, {files.STATE!r})\n"
+            "cause = globals().get('cause') or reset_cause()"
+        )
+        self._taken_over = True
+
+    def _reach_prompt(self) -> None:
+        """Ctrl-C stops a program; Ctrl-B leaves a raw REPL that a lost session left open."""
+        self._transport.serial.timeout = 0.1
+        deadline = time.monotonic() + ANSWER_S
+        while time.monotonic() < deadline:
+            self._transport.serial.write(b"\r\x03\x02")
+            if self._heard(_PROMPT, 2.5):
+                return
+        raise DeviceError(
+            f"no MicroPython prompt on {self._port}. Press the board's reset button and try "
+            "again; for a blank chip use speechflag flash"
+        )
+
+    def _reset(self) -> None:
+        with self._talking():
+            self._transport.exec_raw_no_follow("restart(cause)")
+        self._taken_over = False
+
+    def _wait_for_boot(self) -> bool:
+        """Whether a release was started. The loader is silent until its trial is over."""
+        deadline = time.monotonic() + _TRIAL_S
+        while True:
+            self._connect(wait_s=deadline - time.monotonic())
+            try:
+                self._transport.serial.timeout = 0.1
+                return self._next_event(deadline - time.monotonic()) == b"boot"
+            except OSError:
+                self._disconnect()
+
+    def _wait_for_start(self) -> None:
+        """An error may be a board that is off, or the last word of a detector that cannot run."""
+        if self._wait_for_boot():
+            with self._talking():
+                if self._next_event(_START_S) == b"error":
+                    self._heard(_PROMPT, _START_S / 3)
+
+    def _next_event(self, seconds: float) -> bytes:
+        return self._heard(b'{"event":"', seconds) and self._heard(b'"', _START_S)[:-1]
+
+    def _heard(self, ending: bytes, seconds: float) -> bytes:
+        data = self._transport.read_until(1, ending, timeout=None, timeout_overall=seconds)
+        return data if data.endswith(ending) else b""
+
+    def _evaluate(self, code: str) -> Any:
+        with self._talking():
+            output, complaint = self._transport.exec_raw(code, timeout=ANSWER_S)
+            if complaint:
+                raise self._errors.TransportExecError(output, complaint.decode(errors="replace"))
+            return ast.literal_eval(output.decode()) if output.strip() else None
+
+    @contextlib.contextmanager
+    def _talking(self) -> Iterator[None]:
+        lost = DeviceError(f"lost the link to {self._port}. Check the cable and run this again")
+        if self._transport is None:
+            raise lost
+        try:
+            yield
+        except self._errors.TransportExecError as error:
+            raise _device_error(error.error_output.strip().splitlines()[-1]) from None
+        except (
+            self._errors.TransportError,
+            OSError,
+            struct.error,
+            ValueError,
+            SyntaxError,
+        ) as error:
+            if isinstance(error, OSError) and error.errno == errno.ENOSPC:  # mpremote's translation
+                raise _device_error("OSError: 28") from None
+            self._disconnect()
+            raise lost from None
+
+
+def open_failure(port: str) -> str:
+    """Why a serial port did not open, with the remedy."""
+    if os.name == "posix" and not os.path.exists(port):
+        return f"there is no port {port}. Check the cable and the name"
+    if os.name == "posix" and not os.access(port, os.R_OK | os.W_OK):
+        return f"you may not use {port}. Join the group that owns it, usually dialout"
+    return f"cannot open {port}. Check that it is a serial port, and close programs that use it"
+
+
+def _device_error(last_line: str) -> DeviceError:
+    if last_line.startswith("OSError") and last_line.split()[-1] in ("28", "ENOSPC"):
+        return DeviceError("its file system is full. Delete files with mpremote rm")
+    if last_line.startswith("UpdateError: "):
+        return DeviceError(last_line.removeprefix("UpdateError: "))
+    return DeviceError(f"the device reports {last_line}. Reset it and run this again")

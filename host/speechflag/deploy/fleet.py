@@ -1,0 +1,93 @@
+"""One job on many devices at once, with a result for each."""
+
+import contextlib
+import logging
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from speechflag.deploy.devices import Address, Device
+from speechflag.deploy.esp32.ports import find_port
+from speechflag.deploy.esp32.repl import Esp32
+from speechflag.deploy.pi.session import Pi
+from speechflag.deploy.update import Progress, Remote
+from speechflag.errors import DeviceError, SpeechflagError, require
+
+FAILED = "failed"
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Member:
+    address: Address
+    device: Device | None = None  # None if only its address was given
+
+    @property
+    def name(self) -> str:
+        return self.device.name if self.device else str(self.address)
+
+
+Job = Callable[[Remote, Member, Progress], dict[str, Any]]
+
+
+def for_each(
+    members: Sequence[Member], job: Job, at_once: int, ssh_config: Path | None
+) -> list[dict[str, Any]]:
+    """Results in the order of `members`. A device's failure is a result, and stops no other."""
+    stopping = threading.Event()
+    alone = len(members) == 1
+    may_ask = alone and sys.stdin.isatty()  # several password prompts could not be told apart
+
+    def attend(member: Member) -> dict[str, Any]:
+        result: dict[str, Any] = {"name": member.name, "address": str(member.address)}
+        try:
+            with (
+                _progress(member.name, stopping) as progress,
+                _connect(member.address, ssh_config, may_ask) as remote,
+            ):
+                result |= job(remote, member, progress)
+        except (SpeechflagError, OSError) as error:
+            if alone and not isinstance(error, DeviceError):
+                raise
+            result |= {"result": FAILED, "error": str(error)}
+        if not alone and "result" in result and not sys.stderr.isatty():
+            _log.info("%s: %s", member.name, result["result"])
+        return result
+
+    if alone:
+        return [attend(members[0])]
+    with ThreadPoolExecutor(at_once) as pool:
+        try:
+            return list(pool.map(attend, members))
+        finally:
+            stopping.set()
+            pool.shutdown(cancel_futures=True)
+
+
+@contextlib.contextmanager
+def _progress(name: str, stopping: threading.Event) -> Iterator[Progress]:
+    """A bar on a terminal. It is also where a copy learns of Ctrl-C."""
+    tqdm = require("tqdm", "deploy").tqdm
+    with tqdm(desc=name, unit="B", unit_scale=True, leave=False, disable=None) as bar:
+
+        def progress(done: int, total: int) -> None:
+            if stopping.is_set():
+                raise DeviceError("interrupted")
+            bar.total = total
+            bar.update(done - bar.n)
+
+        yield progress
+
+
+@contextlib.contextmanager
+def _connect(address: Address, ssh_config: Path | None, may_ask: bool) -> Iterator[Remote]:
+    if address.is_pi:
+        with Pi(address, ssh_config, may_ask) as pi:
+            yield pi
+    else:
+        with Esp32(address.port or find_port()) as chip:
+            yield chip

@@ -1,0 +1,1 @@
+"""Raspberry Pis: provisioning over ssh or into a mounted card."""

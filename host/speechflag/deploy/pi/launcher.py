@@ -1,0 +1,78 @@
+"""The service's command: settle any trial, then become the detector of the active slot.
+
+Provisioning joins slots.py and this file as /opt/speechflag/launch.py, which needs only Python.
+"""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from speechflag_fw.update.slots import Store, UpdateError, remove
+
+_NOTHING_TO_RUN = 78
+_TRIAL_S = 120
+
+
+def start(root: Path) -> int:
+    home = root / "var/lib/speechflag"
+    store = Store(str(root / "opt/speechflag/releases"), str(home / "state.json"), 1 << 16)
+    # lgpio makes a pipe in the working folder, which is read-only, unless told otherwise.
+    os.environ["LG_WD"] = str(root / "run/speechflag")
+    try:
+        try:
+            if store.run_trial(lambda folder: _self_test(Path(folder), home / "bytecode")):
+                for cache in (home / "bytecode").glob("*"):
+                    if cache.name not in store.state()["slots"].values():
+                        remove(str(cache))
+        except OSError as error:  # a full card must not stop what is installed
+            print(f"speechflag: cannot update: {error}", file=sys.stderr)
+        release = store.choose()
+        if release is None:
+            raise UpdateError(store.state()["failure"] or "nothing is installed")
+    except UpdateError as error:
+        print(f"speechflag: {error}. Provision the device again", file=sys.stderr)
+        return _NOTHING_TO_RUN
+    folder = Path(store.path(release))
+    os.chdir(folder)
+    python, environment = _python(folder, home / "bytecode")
+    command = ["-B", "-m", "speechflag", "run", "model.tflite", "--config", "config.json"]
+    os.execve(python[0], python + command, environment)
+
+
+def note_stop(root: Path) -> int:
+    """Keep systemd's reason for `status`, and drop the health that is no longer live."""
+    runtime = root / "run/speechflag"
+    (runtime / "stopped").write_text(os.environ.get("SERVICE_RESULT", ""))
+    (runtime / "health.json").unlink(missing_ok=True)
+    return 0
+
+
+def _self_test(folder: Path, caches: Path) -> int:
+    """This alone writes bytecode, which is stored before the verdict: a power cut tears none."""
+    remove(str(caches / folder.name))
+    python, environment = _python(folder, caches)
+    environment.pop("NOTIFY_SOCKET", None)
+    test = subprocess.run(
+        [*python, "-m", "speechflag.deploy.pi.selftest"],
+        cwd=folder,
+        env=environment,
+        capture_output=True,
+        text=True,
+        errors="replace",
+        timeout=_TRIAL_S,
+    )
+    if test.returncode:
+        raise UpdateError(test.stderr.strip().rpartition("\n")[2] or f"status {test.returncode}")
+    return int(test.stdout.split()[-1])
+
+
+def _python(folder: Path, caches: Path) -> tuple[list[str], dict[str, str]]:
+    words = [sys.executable, "-s", "-P", "-X", f"pycache_prefix={caches / folder.name}"]
+    # The arithmetic is integer; BLAS's threads would only take memory.
+    return words, {**os.environ, "PYTHONPATH": str(folder / "lib"), "OPENBLAS_NUM_THREADS": "1"}
+
+
+if __name__ == "__main__":
+    action = note_stop if sys.argv[1:] == ["stopped"] else start
+    sys.exit(action(Path(__file__).absolute().parents[2]))

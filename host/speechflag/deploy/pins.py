@@ -1,0 +1,72 @@
+"""Which pins and UARTs of each target a config may use."""
+
+from collections.abc import Container
+from dataclasses import dataclass
+from typing import Any
+
+from speechflag.errors import InputError
+from speechflag_fw import config as device_config
+
+
+@dataclass(frozen=True)
+class _Pins:
+    existing: Container[int]
+    reserved: dict[str, Container[int]]  # by what they serve
+    input_only: Container[int] = ()
+    strapping: Container[int] = ()  # read at reset, so nothing outside may drive them
+    uarts: Container[int] = (1, 2)
+
+
+_TARGETS = {
+    "esp32": _Pins(
+        existing=set(range(40)) - {20, 24, 28, 29, 30, 31},
+        reserved={"the flash": range(6, 12), "the console": (1, 3)},
+        input_only=range(34, 40),
+        strapping=(0, 2, 12),
+    ),
+    "esp32s3": _Pins(
+        existing=set(range(49)) - {22, 23, 24, 25},
+        reserved={"the flash": range(26, 33), "USB": (19, 20), "the console": (43, 44)},
+        strapping=(0, 45, 46),
+    ),
+    "esp32c3": _Pins(
+        existing=range(22),
+        reserved={"the flash": range(11, 18), "USB": (18, 19), "the console": (20, 21)},
+        strapping=(2, 8, 9),
+        uarts=(1,),
+    ),
+    "pi": _Pins(existing=range(28), reserved={"the HAT's EEPROM": (0, 1)}),
+}
+TARGETS = tuple(_TARGETS)
+_PI_HEADER_PORTS = ("/dev/serial0", "/dev/ttyAMA0", "/dev/ttyS0")
+
+
+def check_pins(config: dict[str, Any], target: str) -> None:
+    """Refuse a pin or UART that `target` lacks or needs for itself."""
+    rules = _TARGETS[target]
+    reserved = dict(rules.reserved)
+    if config["link"]["port"] in _PI_HEADER_PORTS:
+        reserved["the serial port in link.port"] = (14, 15)
+    for key, pin in device_config.pins(config):
+        problem = _problem(rules, reserved, pin, is_input=key.endswith(".rx"))
+        if problem:
+            raise InputError(f"{key} is pin {pin}, which on the {target} {problem}. Choose another")
+    for key, table in (("link", config["link"]), ("outputs.uart", config["outputs"]["uart"])):
+        if table and table["uart"] not in rules.uarts:
+            raise InputError(
+                f"{key}.uart is {table['uart']}, but the {target} has only UART 1 beside its "
+                "console. Use that, for the link or for the output"
+            )
+
+
+def _problem(rules: _Pins, reserved: dict[str, Container[int]], pin: int, is_input: bool) -> str:
+    if pin not in rules.existing:
+        return "does not exist"
+    for use, pins in reserved.items():
+        if pin in pins:
+            return f"belongs to {use}"
+    if is_input and pin in rules.strapping:
+        return "sets the boot mode, so that a signal on it can stop the chip from starting"
+    if not is_input and pin in rules.input_only:
+        return "is an input only"
+    return ""

@@ -1,0 +1,212 @@
+"""Install, roll back and describe: the same steps for an ESP32 and a Pi."""
+
+import contextlib
+import hashlib
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from speechflag.deploy.devices import Device
+from speechflag.deploy.release import ABOUT, Release
+from speechflag.errors import DeviceError
+from speechflag_fw.update.slots import PARTIAL, spare_slot
+
+Progress = Callable[[int, int], None]  # bytes sent so far, and in all
+_SPARE_BLOCKS = 8  # for the state file, and for folders that outgrow a block
+
+
+class Remote(Protocol):
+    """An open session with a device, in which slots.py has been run and `store` made."""
+
+    releases: str  # the folder of releases
+
+    def call(self, function: str, *arguments: object) -> Any:
+        """Call `store.METHOD`, or a function of slots.py or survey.py."""
+
+    def write(self, path: str, content: bytes, sent: Callable[[int], None]) -> None:
+        """Make a file and its folders."""
+
+    def release(self, device: Device) -> Release:
+        """Build what this device needs, or refuse a device that cannot run it."""
+
+    def loader(self) -> dict[str, bytes]:
+        """The files outside the slots, by path, in the order in which they are put in place."""
+
+    def prepare(self) -> None:
+        """Make what must exist before a release is written."""
+
+    def restart(self) -> bool:
+        """Start the device and wait for its trial. False if it is not switched on."""
+
+    def start_failure(self) -> str | None:
+        """After `restart`: why the detector is not running, if it is not."""
+
+    def facts(self) -> dict[str, Any]:
+        """The keys `target`, `runtime`, `running`, `reset` and `health`."""
+
+
+@dataclass(frozen=True)
+class _Plan:
+    copies: dict[str, str]  # from a file on the device, by destination
+    writes: dict[str, bytes]
+    loader: dict[str, bytes]
+
+    @property
+    def bytes_to_send(self) -> int:
+        return sum(map(len, [*self.writes.values(), *self.loader.values()]))
+
+
+def install(remote: Remote, device: Device, dry_run: bool, progress: Progress) -> dict[str, Any]:
+    """Bring a device to what `device` describes. It keeps what it had unless this succeeds."""
+    release = remote.release(device)
+    state = remote.call("store.state")
+    plan = _plan(remote, release, state)
+    outcome = {"release": release.name, "sent_bytes": plan.bytes_to_send}
+    running = state["slots"].get(state["active"]) == release.name and not state["trial"]
+    whole = not (plan.copies or plan.writes or plan.loader)
+    if running and whole:
+        return {"result": "unchanged", "slot": state["active"], **outcome}
+    if dry_run:
+        _check_space(remote, release, plan)
+        return {"result": "would update", "slot": None, **outcome}
+    if not (whole and state["trial"] == release.name):
+        _stage(remote, release, plan, progress)
+    return {**_try(remote, release.name, "updated"), **outcome}
+
+
+def roll_back(remote: Remote) -> dict[str, Any]:
+    """Try the other slot as an update is tried, or withdraw an update that has not yet run."""
+    state = remote.call("store.state")
+    if state["trial"] and state["active"]:
+        remote.call("store.propose", None)
+        remote.call("store.prune")
+        slot = state["active"]
+        return {"result": "update withdrawn", "slot": slot, "release": state["slots"][slot]}
+    previous = state["slots"][spare_slot(state)]
+    if previous is None:
+        raise DeviceError("there is no earlier version on it. Provision the version that you want")
+    if damage := remote.call("store.damage", previous):
+        raise DeviceError(f"in the earlier version, {damage}. Provision that version again")
+    remote.call("store.propose", previous)
+    return {**_try(remote, previous, "rolled back"), "release": previous}
+
+
+def describe(remote: Remote) -> dict[str, Any]:
+    """What `status` shows."""
+    state = remote.call("store.state")
+    active = state["slots"].get(state["active"])
+    shown = active or state["trial"]
+    if not shown:
+        cause = state["failure"] or "speechflag is not installed on it"
+        raise DeviceError(f"{cause}. Run speechflag provision")
+    damage = remote.call("store.damage", shown)
+    try:
+        about = json.loads(remote.call("read", f"{remote.releases}/{shown}/{ABOUT}"))
+    except ValueError:
+        about = {}
+    return {
+        **{key: about.get(key) for key in ("name", "board", "firmware", "model_sha256")},
+        "slot": state["active"],
+        "release": active,
+        "previous": state["slots"][spare_slot(state)],
+        "trial": state["trial"],
+        "damage": damage,
+        "last_failure": state["failure"],
+        "self_test_load": state["load"],
+        **remote.facts(),
+    }
+
+
+def _plan(remote: Remote, release: Release, state: dict[str, Any]) -> _Plan:
+    sources: dict[str, str] = {}
+    in_place: dict[str, str] = {}
+    for name in filter(None, {*state["slots"].values(), state["trial"]}):
+        intact = remote.call("store.intact", name)
+        sources |= {digest: f"{remote.releases}/{name}/{path}" for path, digest in intact.items()}
+        if name == release.name:
+            in_place = intact
+    copies, writes = {}, {}
+    for path, digest in release.digests.items():
+        if path not in in_place:
+            if digest in sources:
+                copies[path] = sources[digest]
+            else:
+                writes[path] = release.files[path]
+    loader = {
+        path: content
+        for path, content in remote.loader().items()
+        if remote.call("store.sha256", path) != hashlib.sha256(content).hexdigest()
+    }
+    return _Plan(copies, writes, loader)
+
+
+def _check_space(remote: Remote, release: Release, plan: _Plan) -> None:
+    block, free = remote.call("space", remote.releases)
+    paths = [*plan.copies, *plan.writes]
+    contents = [*(release.files[path] for path in paths), *plan.loader.values()]
+    folders = {path.rpartition("/")[0] for path in paths}
+    blocks = sum(len(content) // block + 1 for content in contents) + 2 * len(folders)
+    needed = (blocks + _SPARE_BLOCKS) * block
+    if contents and needed > free:
+        raise DeviceError(
+            f"the update needs {needed // 1000:,} kB and {free // 1000:,} kB are free. "
+            "Nothing was changed. Free some space on the device"
+        )
+
+
+def _stage(remote: Remote, release: Release, plan: _Plan, progress: Progress) -> None:
+    remote.call("store.prune")
+    _check_space(remote, release, plan)
+    total, done = plan.bytes_to_send, 0
+
+    def sent(count: int) -> None:
+        nonlocal done
+        done += count
+        progress(done, total)
+
+    folder = f"{remote.releases}/{release.name}"
+    try:
+        remote.prepare()
+        for path, source in plan.copies.items():
+            remote.call("store.copy", source, f"{folder}/{path}")
+        for path, content in plan.writes.items():
+            remote.write(f"{folder}/{path}", content, sent)
+        for path, content in plan.loader.items():
+            remote.write(path + PARTIAL, content, sent)
+            if remote.call("store.sha256", path + PARTIAL) != hashlib.sha256(content).hexdigest():
+                raise DeviceError(f"{path} arrived damaged. Check the cable and run this again")
+        remote.call("store.propose", release.name)  # the device checks every hash first
+    except DeviceError as error:
+        with contextlib.suppress(DeviceError):
+            for path in plan.loader:
+                remote.call("remove", path + PARTIAL)
+            remote.call("store.prune")
+        raise DeviceError(f"{error}. The device keeps the version that it had") from None
+    for path in plan.loader:
+        remote.call("publish", path)
+
+
+def _try(remote: Remote, release: str, success: str) -> dict[str, Any]:
+    if not remote.restart():
+        return {"result": "staged", "slot": None}
+    return verdict(remote, release, success)
+
+
+def verdict(remote: Remote, release: str, success: str) -> dict[str, Any]:
+    """How the trial of `release` went, on a device that has since started."""
+    state = remote.call("store.state")
+    if state["trial"]:
+        raise DeviceError("it did not finish its trial. Power-cycle it, then run speechflag status")
+    remote.call("store.prune")
+    if state["failure"] or state["slots"].get(state["active"]) != release:
+        kept = f"It went back to slot {state['active']}" if state["active"] else "Nothing runs"
+        raise DeviceError(f"{state['failure']}. {kept}")
+    if failure := remote.start_failure():
+        kept = "There is no other version to go back to"
+        if previous := state["slots"][spare_slot(state)]:
+            remote.call("store.propose", previous)
+            remote.restart()
+            kept = f"It now runs slot {remote.call('store.state')['active']}"
+        raise DeviceError(f"it passed the self-test but did not start: {failure}. {kept}")
+    return {"result": success, "slot": state["active"]}

@@ -1,0 +1,52 @@
+"""A real sshd on loopback, with keys and a config of its own."""
+
+import contextlib
+import getpass
+import os
+import shutil
+import socket
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+
+HOST = "bench-pi"
+
+
+@contextlib.contextmanager
+def sshd(folder):
+    """Yield an ssh config file in which HOST is this server."""
+    server = shutil.which("sshd", path="/usr/sbin:/usr/bin:/usr/local/sbin")
+    if server is None:
+        pytest.skip("OpenSSH's server is not installed")
+    for key in ("host_key", "user_key"):
+        subprocess.run(["ssh-keygen", "-qt", "ed25519", "-N", "", "-f", folder / key], check=True)
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    (folder / "sshd_config").write_text(
+        f"ListenAddress 127.0.0.1:{port}\nHostKey {folder}/host_key\nPidFile none\n"
+        f"AuthorizedKeysFile {folder}/user_key.pub\nStrictModes no\nUsePAM no\nPermitUserRC no\n"
+        "PasswordAuthentication no\nKbdInteractiveAuthentication no\n"
+    )
+    (folder / "known_hosts").write_text(f"{HOST} {(folder / 'host_key.pub').read_text()}")
+    (folder / "ssh_config").write_text(
+        f"HostName 127.0.0.1\nPort {port}\nUser {getpass.getuser()}\nHostKeyAlias {HOST}\n"
+        f"IdentityFile {folder}/user_key\nIdentitiesOnly yes\nIdentityAgent none\nBatchMode yes\n"
+        f"UserKnownHostsFile {folder}/known_hosts\nKexAlgorithms curve25519-sha256\n"
+    )
+    command = [server, "-D", "-e", "-f", str(folder / "sshd_config")]
+    if os.geteuid() == 0 and not Path("/run/sshd").is_dir():
+        # As root it insists on this folder, which it gets in a mount namespace of its own.
+        script = 'mount -t tmpfs -o mode=755 none /run && mkdir /run/sshd && exec "$@"'
+        command = ["unshare", "--mount", "sh", "-c", script, "sh", *command]
+    log = folder / "sshd.log"
+    with log.open("w") as file, subprocess.Popen(command, stderr=file) as process:
+        try:
+            deadline = time.monotonic() + 60
+            while "Server listening" not in log.read_text():
+                assert process.poll() is None and time.monotonic() < deadline, log.read_text()
+                time.sleep(0.02)
+            yield folder / "ssh_config"
+        finally:
+            process.terminate()
