@@ -31,12 +31,8 @@ def windows(inputs: NDArray[np.int8], frames: int) -> NDArray[np.int8]:
 class _Interpreter:
     """Gives a stock interpreter the whole window for each frame."""
 
-    def __init__(self, module: Any, data: bytes) -> None:
-        # The reference kernels come closest to the device's rounding, and start no threads.
-        self._interpreter = module.Interpreter(
-            model_content=data, experimental_op_resolver_type=module.OpResolverType.BUILTIN_REF
-        )
-        self._interpreter.allocate_tensors()
+    def __init__(self, interpreter: Any) -> None:
+        self._interpreter = interpreter
         self._input = self._interpreter.get_input_details()[0]
         self._output = self._interpreter.get_output_details()[0]["index"]
         self.reset()
@@ -56,19 +52,29 @@ class _Interpreter:
         return np.array(scores, dtype=np.int64)
 
 
-def open_engine(name: str, data: bytes, layers: tuple[Layer, ...]) -> Engine:
-    """An engine for a model file's bytes and layers. A stock one has been tried once."""
-    if name == "builtin":
-        return Net(layers)
+def stock_interpreter(name: str, data: bytes) -> Any:
+    """LiteRT's or tflite-runtime's interpreter for a file, having run it once."""
     if name not in _INTERPRETERS:
         raise InputError(f"there is no engine '{name}'. Choose from {', '.join(ENGINES)}")
-    module, install = _INTERPRETERS[name]
+    module_name, install = _INTERPRETERS[name]
     try:
-        engine = _Interpreter(importlib.import_module(module), data)
-        engine.run(np.zeros((1, layers[0].weights.shape[1]), dtype=np.int8))
+        module = importlib.import_module(module_name)
+        # The reference kernels come closest to the device's rounding, and start no threads.
+        interpreter = module.Interpreter(
+            model_content=data, experimental_op_resolver_type=module.OpResolverType.BUILTIN_REF
+        )
+        interpreter.allocate_tensors()
+        inputs = interpreter.get_input_details()[0]
+        interpreter.set_tensor(inputs["index"], np.zeros(inputs["shape"], dtype=np.int8))
+        interpreter.invoke()
     except (ImportError, AttributeError, SystemError, RuntimeError, ValueError) as error:
         raise InputError(
             f"the {name} engine does not work here, with NumPy {np.__version__}: {error}. "
             f"Use --engine builtin, or: {install}"
         ) from error
-    return engine
+    return interpreter
+
+
+def open_engine(name: str, data: bytes, layers: tuple[Layer, ...]) -> Engine:
+    """An engine for a model file's bytes and layers."""
+    return Net(layers) if name == "builtin" else _Interpreter(stock_interpreter(name, data))

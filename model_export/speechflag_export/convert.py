@@ -49,7 +49,14 @@ def to_int8(keras_model: Any, representative_inputs: Iterable[NDArray[Any]]) -> 
 
 
 def with_metadata(graph: bytes, settings: Settings, metadata: dict[str, Any]) -> bytes:
-    """A converted graph as a model file."""
+    """A converted graph as a detector's model file."""
+    return with_entry(
+        graph, model_file.METADATA_NAME, model_file.unsealed_entry(settings, metadata)
+    )
+
+
+def with_entry(graph: bytes, entry_name: bytes, content: bytes) -> bytes:
+    """A converted graph with a `model_file.unsealed` metadata entry added, and sealed."""
     from tensorflow.lite.python import schema_py_generated as schema
     from tensorflow.lite.tools import flatbuffer_utils
 
@@ -61,8 +68,8 @@ def with_metadata(graph: bytes, settings: Settings, metadata: dict[str, Any]) ->
     model.subgraphs[0].tensors[model.subgraphs[0].outputs[0]].name = "score"
     model.signatureDefs = None
     buffer, entry = schema.BufferT(), schema.MetadataT()
-    buffer.data = np.frombuffer(model_file.unsealed_entry(settings, metadata), dtype=np.uint8)
-    entry.name, entry.buffer = model_file.METADATA_NAME, len(model.buffers)
+    buffer.data = np.frombuffer(content, dtype=np.uint8)
+    entry.name, entry.buffer = entry_name, len(model.buffers)
     model.buffers.append(buffer)
     model.metadata = [*(model.metadata or ()), entry]
     return model_file.seal(bytes(flatbuffer_utils.convert_object_to_bytearray(model)))

@@ -28,7 +28,7 @@ def read_layers(data: bytes) -> tuple[Layer, ...]:
     graph = model.Subgraphs(0)
     current = graph.Inputs(0)
     _, frames, width = graph.Tensors(current).ShapeAsNumpy().tolist()
-    if _quantisation(graph.Tensors(current))[1] != 0:
+    if quantisation(graph.Tensors(current))[1] != 0:
         raise ValueError("its input is not centred on 0")
     layers: list[Layer] = []
     dilation = 1
@@ -38,7 +38,9 @@ def read_layers(data: bytes) -> tuple[Layer, ...]:
         if operator.Inputs(0) != current:
             raise ValueError("its operators are not a chain")
         if code == tflite.BuiltinOperator.FULLY_CONNECTED:
-            layer = _dense(model, graph, operator)
+            options = tflite.FullyConnectedOptions()
+            options.Init(operator.BuiltinOptions().Bytes, operator.BuiltinOptions().Pos)
+            layer = weighted_layer(model, graph, operator, options.FusedActivationFunction())
             if layer.weights.shape[1] == 2 * width:
                 layer = replace(layer, dilation=dilation)
                 dilation *= 2
@@ -47,7 +49,7 @@ def read_layers(data: bytes) -> tuple[Layer, ...]:
             layers.append(layer)
             width = len(layer.weights)
         elif code in _ACTIVATIONS and layers and layers[-1].table is None:
-            table = activation_table(_ACTIVATIONS[code], *_quantisation(graph.Tensors(current)))
+            table = activation_table(_ACTIVATIONS[code], *quantisation(graph.Tensors(current)))
             layers[-1] = replace(layers[-1], table=table)
         elif code != tflite.BuiltinOperator.RESHAPE:
             raise ValueError(f"it uses the operator {tflite.opcode2name(code)}")
@@ -57,20 +59,23 @@ def read_layers(data: bytes) -> tuple[Layer, ...]:
     return tuple(layers)
 
 
-def _quantisation(tensor: Any) -> tuple[float, int]:
+def quantisation(tensor: Any) -> tuple[float, int]:
+    """The scale and zero point of an int8 tensor."""
     if tensor.Type() != tflite.TensorType.INT8:
         raise ValueError("it is not fully int8")
     return tensor.Quantization().Scale(0), tensor.Quantization().ZeroPoint(0)
 
 
-def _dense(model: Any, graph: Any, operator: Any) -> Layer:
+def weighted_layer(model: Any, graph: Any, operator: Any, activation: int) -> Layer:
+    """A dense or convolution operator, with its fused activation, as a layer on flat rows."""
+
     def constant(position: int, dtype: str) -> np.ndarray:
         tensor = graph.Tensors(operator.Inputs(position))
         values = model.Buffers(tensor.Buffer()).DataAsNumpy().view(dtype)
         return values.reshape(tensor.ShapeAsNumpy())
 
-    input_scale, input_zero = _quantisation(graph.Tensors(operator.Inputs(0)))
-    output_scale, output_zero = _quantisation(graph.Tensors(operator.Outputs(0)))
+    input_scale, input_zero = quantisation(graph.Tensors(operator.Inputs(0)))
+    output_scale, output_zero = quantisation(graph.Tensors(operator.Outputs(0)))
     weights = constant(1, "i1")
     has_bias = operator.InputsLength() > 2 and operator.Inputs(2) >= 0
     weight_scales = graph.Tensors(operator.Inputs(1)).Quantization().ScaleAsNumpy()
@@ -80,22 +85,20 @@ def _dense(model: Any, graph: Any, operator: Any) -> Layer:
     parts = np.array([split_scale(scale) for scale in np.broadcast_to(scales, len(weights))])
     if parts[:, 1].max() > 0:
         raise ValueError("a layer's output is finer than its products")
-    options = tflite.FullyConnectedOptions()
-    options.Init(operator.BuiltinOptions().Bytes, operator.BuiltinOptions().Pos)
     lows = {
         tflite.ActivationFunctionType.NONE: -128,
         tflite.ActivationFunctionType.RELU: output_zero,
     }
-    if options.FusedActivationFunction() not in lows:
+    if activation not in lows:
         raise ValueError("a layer has an activation other than ReLU")
     return Layer(
-        weights=weights,
+        weights=weights.reshape(len(weights), -1),
         bias=constant(2, "<i4") if has_bias else np.zeros(len(weights), dtype=np.int32),
         multiplier_q31=parts[:, 0].astype(np.int32),
         shift=-parts[:, 1].astype(np.int32),
         input_zero=input_zero,
         output_zero=output_zero,
-        low=lows[options.FusedActivationFunction()],
+        low=lows[activation],
         high=127,
         input_scale=input_scale,
         output_scale=output_scale,

@@ -24,7 +24,7 @@ _BLANK_DIGEST = b"0" * 64
 _SPARE_BYTES = 256
 _REMEDY = "Copy it again from where it was made, or make one with 'speechflag train'"
 # What reading a flatbuffer or JSON of the wrong shape can raise.
-_MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, struct.error)
+MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, struct.error)
 
 
 class ModelFile(NamedTuple):
@@ -43,13 +43,13 @@ def read_model(data: bytes, name: str = "the model") -> ModelFile:
         raise InputError(f"{name} is not a .tflite file. Give a model made by 'speechflag train'")
     try:
         return _parse(data, name)
-    except _MALFORMED as error:
+    except MALFORMED as error:
         cause = str(error) if type(error) is ValueError else "it is cut short or corrupt"
         raise InputError(f"{name} is damaged: {cause}. {_REMEDY}") from error
 
 
 def _parse(data: bytes, name: str) -> ModelFile:
-    entry = _entry(data)
+    entry = find_entry(data)
     if entry is None:
         raise InputError(
             f"{name} is a .tflite file, but not a speechflag detector: it lacks the settings of "
@@ -62,8 +62,7 @@ def _parse(data: bytes, name: str) -> ModelFile:
             f"{name} has model format {version}, and this speechflag reads up to {FORMAT}. "
             "Upgrade speechflag"
         )
-    digest = metadata.pop("sha256").encode()
-    if _digest(data.replace(_DIGEST_KEY + digest, _DIGEST_KEY + _BLANK_DIGEST, 1)) != digest:
+    if not is_sealed(data, metadata.pop("sha256")):
         raise ValueError("its checksum does not match")
     settings = settings_from_json(metadata.pop("settings"))
     layers = read_layers(data)
@@ -74,11 +73,12 @@ def _parse(data: bytes, name: str) -> ModelFile:
     return ModelFile(settings, layers, metadata)
 
 
-def _entry(data: bytes) -> bytes | None:
+def find_entry(data: bytes, entry_name: bytes = METADATA_NAME) -> bytes | None:
+    """The metadata entry of this name in a .tflite file."""
     model = tflite.Model.GetRootAs(data)
     for index in range(model.MetadataLength()):
         entry = model.Metadata(index)
-        if entry.Name() == METADATA_NAME:
+        if entry.Name() == entry_name:
             return model.Buffers(entry.Buffer()).DataAsNumpy().tobytes()
     return None
 
@@ -87,15 +87,21 @@ def _digest(data: bytes) -> bytes:
     return hashlib.sha256(data).hexdigest().encode()
 
 
-def unsealed_entry(settings: Settings, metadata: dict[str, Any]) -> bytes:
-    """The metadata entry, before `seal` fills in the digest."""
-    fields = {
-        "sha256": _BLANK_DIGEST.decode(),
-        "format": FORMAT,
-        "settings": settings_to_json(settings),
-        **metadata,
-    }
+def unsealed(fields: dict[str, Any]) -> bytes:
+    """A metadata entry, before `seal` fills in the digest."""
+    fields = {"sha256": _BLANK_DIGEST.decode(), **fields}
     return json.dumps(fields, separators=(",", ":"), allow_nan=False).encode() + b" " * _SPARE_BYTES
+
+
+def unsealed_entry(settings: Settings, metadata: dict[str, Any]) -> bytes:
+    """A detector's `unsealed` entry."""
+    return unsealed({"format": FORMAT, "settings": settings_to_json(settings), **metadata})
+
+
+def is_sealed(data: bytes, digest: str) -> bool:
+    """Whether the file is as it was when `seal` gave it this digest."""
+    stated = digest.encode()
+    return _digest(data.replace(_DIGEST_KEY + stated, _DIGEST_KEY + _BLANK_DIGEST, 1)) == stated
 
 
 def seal(data: bytes) -> bytes:
@@ -105,7 +111,7 @@ def seal(data: bytes) -> bytes:
 
 def rewrite(data: bytes, settings: Settings, metadata: dict[str, Any]) -> bytes:
     """The same net with slightly changed settings or metadata."""
-    old = _entry(data) or b""
+    old = find_entry(data) or b""
     new = unsealed_entry(settings, metadata).rstrip().ljust(len(old))
     if len(new) > len(old):
         raise InputError("the model has no room for this change. Train it again")

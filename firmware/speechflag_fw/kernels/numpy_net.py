@@ -9,7 +9,9 @@ from speechflag_fw.kernels.numpy_arithmetic import Ints
 from speechflag_fw.network import Layer
 
 
-class _Stage:
+class Stage:
+    """One layer over (frames, inputs), with the past that its second tap needs."""
+
     def __init__(self, layer: Layer) -> None:
         self.layer = layer
         self.history: Ints | None = None
@@ -43,7 +45,7 @@ class Net:
     """Keeps each layer's recent inputs, so a frame costs one pass through each layer."""
 
     def __init__(self, layers: Sequence[Layer]) -> None:
-        self._stages = [_Stage(layer) for layer in layers]
+        self._stages = [Stage(layer) for layer in layers]
         self.reset()
 
     def reset(self) -> None:
