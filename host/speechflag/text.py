@@ -22,6 +22,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _UNDECODED = re.compile("[\udc80-\udcff]")
+_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2019": "'"})
+_NUMBER = re.compile(r"[-+]?(\d+([ ',.]\d+)*[.,]?|[.,]\d+)([eE][-+]?\d+)?|[-+]?(?i:nan|inf)")
+_GROUPED = {
+    decimal: re.compile(rf"[-+]?[1-9]\d{{0,2}}([ '{group}]\d{{3}})+({re.escape(decimal)}\d*)?")
+    for decimal, group in (".,", ",.")
+}
 
 
 def sniff_encoding(head: bytes) -> str:
@@ -50,6 +56,31 @@ def repair(text: str) -> tuple[str, str | None]:
     )
     note = "is not UTF-8, so it was read as Windows-1252. If letters look wrong, save it as UTF-8"
     return unicodedata.normalize("NFC", mended), note if count else None
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line is a remark. A spreadsheet's `#N/A` and the like are cells."""
+    return bool(re.match(r'[\s"\ufeff]*(%|#(?!N/A|[A-Z/0]+[!?]))', line))
+
+
+def looks_numeric(cell: str) -> bool:
+    """Whether a cell is a number in some locale."""
+    return bool(_NUMBER.fullmatch(cell if cell.isascii() else cell.translate(_SIGNS)))
+
+
+def parse_number(cell: str, decimal: str) -> float | None:
+    """The value of a cell whose decimal mark is `decimal`, or None."""
+    if not cell.isascii():
+        cell = cell.translate(_SIGNS)
+    group = "," if decimal == "." else "."
+    if (group in cell or " " in cell or "'" in cell) and _GROUPED[decimal].fullmatch(cell):
+        cell = re.sub(f"[ '{group}]", "", cell)
+    elif group in cell or "_" in cell:
+        return None
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return None
 
 
 def read_bytes(path: Path) -> bytes:

@@ -9,6 +9,7 @@ from speechflag.errors import InputError
 from speechflag.files import write_atomically
 from speechflag.labels.intervals import SILENCE, interval, parse_seconds
 from speechflag.recordings.recording import Interval
+from speechflag.text import is_comment
 
 SILENT = SILENCE
 _MAX_HEADING_LINES = 3
@@ -24,10 +25,11 @@ def read(path: Path, text: str) -> list[Interval]:
     intervals: list[Interval] = []
     headings = []
     for number, line in enumerate(text.split("\n"), 1):
-        if not line.strip('\t ;,"\xa0') or line.lstrip('\t "').startswith(("\\", "#", "%")):
+        if not line.strip('\t ;,"\xa0') or line.lstrip('"').startswith("\\") or is_comment(line):
             continue
         start, end, *words = [*_cells(line), "", ""]
-        if not intervals and not re.match(r"[-+.,]?\d", start) and parse_seconds(end) is None:
+        is_title = parse_seconds(end) is None or f"{start} {end}" in line
+        if not intervals and not re.match(r"[-+.,]?\d", start) and is_title:
             headings.append(number)
             _check_heading(path, number, end, len(headings))
         elif end:
@@ -43,11 +45,15 @@ def read(path: Path, text: str) -> list[Interval]:
 def _cells(line: str) -> list[str]:
     # The first delimiter that leaves two times; with commas last, as they may be decimal marks.
     tried = []
-    for delimiter in "\t;| ,":
+    for delimiter in "\t" if line.strip().count("\t") > 1 else "\t;| ,":
         if '"' in line and len(line) < csv.field_size_limit() and not _is_plain(line):
             cells = next(csv.reader([line.strip()], delimiter=delimiter, skipinitialspace=True))
         else:
-            cells = line.split() if delimiter == " " else line.strip().split(delimiter)
+            cells = (
+                re.split("[ \t]+", line.strip())
+                if delimiter == " "
+                else line.strip().split(delimiter)
+            )
         cells = [cell.strip() for cell in cells]
         if len(cells) > 1:
             if all(parse_seconds(cell) is not None and cell[-1] != "," for cell in cells[:2]):

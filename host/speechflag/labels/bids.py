@@ -8,6 +8,7 @@ from pathlib import Path
 from speechflag.errors import InputError
 from speechflag.labels.intervals import SILENCE, interval, parse_seconds
 from speechflag.recordings.recording import Interval
+from speechflag.text import is_comment
 
 SILENT = (*SILENCE, "rest", "resting", "baseline", "fixation")
 _HEADER = re.compile(r"(?im)^(?=.{0,2000}\bonset\b)(?=.{0,2000}\bduration\b).*$")
@@ -24,16 +25,21 @@ def read(path: Path, text: str) -> list[Interval]:
     top, heading = (header.start(), header[0].strip()) if header else (0, "")
     delimiter = max("\t;,| ", key=heading.__contains__)
     body = re.sub(" +", " ", text[top:]) if delimiter == " " else text[top:]
-    reader = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True, strict=False)
+    reader = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True)
     above, intervals = text.count("\n", 0, top), []
     try:
-        names = [name.strip().lower() for name in next(reader)]
+        names = [_column_name(name) for name in next(reader)]
         for cells in reader:
-            if any(map(str.strip, cells)) and not cells[0].lstrip().startswith("#"):
+            if any(map(str.strip, cells)) and not is_comment(cells[0]):
                 intervals.append(_event(path, above + reader.line_num, names, cells))
     except csv.Error as error:
         raise InputError(f"{path}, line {above + reader.line_num}: {error}. Mend it") from None
     return intervals
+
+
+def _column_name(heading: str) -> str:
+    """`Trial Type` is `trial_type`, and `Onset (s)` is `onset`."""
+    return re.sub(r"[\s_-]+", "_", heading.strip().lower().removesuffix("(s)").strip())
 
 
 def _event(path: Path, line: int, names: list[str], cells: list[str]) -> Interval:

@@ -1,11 +1,13 @@
 """What the formats of labels share."""
 
 import math
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
 from speechflag.errors import InputError
 from speechflag.recordings.recording import Interval
+from speechflag.text import parse_number
 
 # The usual names of silence, which --silence replaces.
 SILENCE = ("sil", "silence", "silent", "<sil>", "[silence]", "$silence", "nonspeech", "non-speech")
@@ -13,7 +15,7 @@ SILENCE = ("sil", "silence", "silent", "<sil>", "[silence]", "$silence", "nonspe
 
 def label_key(label: str) -> str:
     """One spelling for labels that differ in case, in spaces around them or as 0 and 0.0 do."""
-    label = label.strip().casefold()
+    label = unicodedata.normalize("NFKC", label).strip().casefold().removesuffix(".")
     whole, _, fraction = label.replace(",", ".").partition(".")
     return whole if whole.lstrip("-").isdigit() and not fraction.strip("0") else label
 
@@ -26,11 +28,8 @@ def speech_only(intervals: Iterable[Interval], silence: Iterable[str]) -> tuple[
 
 def parse_seconds(cell: str) -> float | None:
     """A time with a decimal point or comma, or None if it is no time."""
-    try:
-        seconds = float(cell.replace(",", ".").replace("\u2212", "-"))
-    except ValueError:
-        return None
-    return seconds if math.isfinite(seconds) and "_" not in cell else None
+    seconds = parse_number(cell.strip(), "," if cell.rfind(",") > cell.rfind(".") else ".")
+    return seconds if seconds is not None and math.isfinite(seconds) else None
 
 
 def interval(path: Path, line: int, start: str, end: str | float, text: str) -> Interval:

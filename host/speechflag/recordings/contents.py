@@ -24,7 +24,7 @@ class Contents:
     cycle: int | None = None  # samples after which the counter behind `positions` wraps
     times: NDArray[np.float64] | None = None  # arrival, in Unix seconds
     start_time: float | None = None
-    band_powers: NDArray[np.int64] | None = None
+    band_powers: NDArray[np.int64] | None = None  # as in a Recording, by the row of the file
     label_column: TextColumn | None = None
     labels: tuple[Interval, ...] | None = None
     epochs: tuple[Epoch, ...] = ()
@@ -32,12 +32,17 @@ class Contents:
 
     def keep(self, rows: slice | NDArray[np.bool_]) -> Self:
         """Only these rows, each still in its place."""
-        positions = np.arange(len(self.microvolts)) if self.positions is None else self.positions
-        column = self.label_column
+        numbers = np.arange(len(self.microvolts))
+        positions = numbers if self.positions is None else self.positions
+        column, powers = self.label_column, self.band_powers
+        if powers is not None:
+            places = np.searchsorted(numbers[rows], powers[:, 0], side="right") - 1
+            powers = np.column_stack((np.maximum(places, 0), powers[:, 1:]))
         return replace(
             self,
             microvolts=self.microvolts[rows],
             positions=positions[rows],
             times=None if self.times is None else self.times[rows],
+            band_powers=powers,
             label_column=column and TextColumn(column.codes[rows], column.values),
         )

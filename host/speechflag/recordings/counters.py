@@ -13,7 +13,7 @@ def from_counter(counter: NDArray[np.float64], period: int | None) -> Positions:
     """
     if len(counter) < 3 or not (np.abs(counter) < 2**53).all():
         return None, None
-    steps: NDArray[np.int64] = np.diff(counter.astype(np.int64))
+    steps = np.diff(counter).astype(np.int64)
     if period and counter.max() < period:
         steps %= period
     else:
@@ -35,8 +35,8 @@ def from_ganglion_counter(counter: NDArray[np.float64]) -> Positions:
         if ids.max() == 200 and ids.min() == 0:
             return from_counter(counter, 201)
         return from_counter(counter % 200, 200)
-    second[0] = ids[0] != 0 and not second[1]  # the file may start inside a packet
+    second[0] = not second[1]  # the file may start inside a packet
     # Firmware 2 starts each cycle with packet 0, which holds one sample; firmware 3 never does.
-    if (ids == 0).any() and not (second & (ids == 0)).any():
+    if (ids[1:] == 0).any() and not (second & (ids == 0))[1:].any():
         return from_counter(np.where(ids == 0, 0.0, (ids - 1) % 100 * 2 + 1 + second), 201)
     return from_counter((ids % 100 * 2 + second).astype(float), 200)

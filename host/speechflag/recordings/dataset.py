@@ -98,6 +98,8 @@ def _walk(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
 def _is_companion(path: Path) -> bool:
     if path.suffix == ".bdf" and path.with_suffix(".txt").is_file():
         return True  # the copy that `record` makes for other programs
+    if path.suffix == ".dat" and path.with_suffix(".vhdr").is_file():
+        return True
     return is_label_file(path) or bool(_COMPANIONS.fullmatch(path.name))
 
 

@@ -74,8 +74,7 @@ def _from_column(
             "If one of those labels means silence, name it with --silence"
         )
     ends = np.append(positions, positions[-1] + 1)
-    first_of = {value: code for code, value in reversed(list(enumerate(column.values)))}
-    codes = np.array([first_of[value] for value in column.values])[column.codes]
+    codes = column.merged(label_key).codes
     return tuple(
         Interval(int(ends[start]) / rate, int(ends[stop]) / rate, column.values[codes[start]])
         for start, stop in runs(codes)

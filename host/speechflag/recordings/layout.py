@@ -10,17 +10,14 @@ from statistics import median
 from speechflag.errors import InputError
 from speechflag.recordings import limits
 from speechflag.recordings.source import Source
+from speechflag.text import is_comment, looks_numeric, parse_number
 
 COMMA_SPACE = ", "  # GUIs before 2.2 put decimal commas between these
 WHITESPACE = " "
-_DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
-_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2019": "'"})
-_NUMBER = re.compile(r"[-+]?(\d+([ ',.]\d+)*[.,]?|[.,]\d+)([eE][-+]?\d+)?|[-+]?(?i:nan|inf)")
-_GROUPED = {
-    decimal: re.compile(rf"[-+]?[1-9]\d{{0,2}}([ '{group}]\d{{3}})+({re.escape(decimal)}\d*)?")
-    for decimal, group in (".,", ",.")
-}
-_UNIT = re.compile(r"[(\[]?([uµμmn]?V|(micro|milli)?volts?|m?s|sec|g|-|)[)\]]?", re.IGNORECASE)
+_DELIMITERS = ("\t", ";", "|", ",")
+_UNIT = re.compile(
+    r"[(\[]?([uµμmn]?V|(micro|milli)?volts?|m?s|sec|g|-|%|Hz|a\.u\.|units?)[)\]]?", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -60,31 +57,6 @@ def split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def is_comment(line: str) -> bool:
-    """Whether a line is a remark. A spreadsheet's `#N/A` and the like are cells."""
-    return bool(re.match(r'[\s"\ufeff]*(%|#(?!N/A|[A-Z/0]+[!?]))', line))
-
-
-def looks_numeric(cell: str) -> bool:
-    """Whether a cell is a number in some locale."""
-    return bool(_NUMBER.fullmatch(cell if cell.isascii() else cell.translate(_SIGNS)))
-
-
-def parse_number(cell: str, decimal: str) -> float | None:
-    """The value of a cell whose decimal mark is `decimal`, or None."""
-    if not cell.isascii():
-        cell = cell.translate(_SIGNS)
-    group = "," if decimal == "." else "."
-    if (group in cell or " " in cell or "'" in cell) and _GROUPED[decimal].fullmatch(cell):
-        cell = re.sub(f"[ '{group}]", "", cell)
-    elif group in cell or "_" in cell:
-        return None
-    try:
-        return float(cell.replace(",", "."))
-    except ValueError:
-        return None
-
-
 def filled_width(cells: list[str]) -> int:
     """The number of cells, less empty ones at the end."""
     width = len(cells)
@@ -121,6 +93,9 @@ def sniff_layout(source: Source) -> Layout | None:
     width = Counter(len(rows[number]) for number in data).most_common(1)[0][0]
     names, units = _header(above, delimiter, width)
     width = max(width, len(names))
+    numeric = [column for column in numeric if column < width]
+    if not numeric:
+        return None
     sample = [(rows[number] + [""] * width)[:width] for number in data]
     return Layout(
         delimiter,
@@ -128,7 +103,7 @@ def sniff_layout(source: Source) -> Layout | None:
         data[0],
         names + [""] * (width - len(names)),
         (units + [""] * width)[:width],
-        [column for column in numeric if column < width],
+        numeric,
         sample,
     )
 
@@ -138,12 +113,11 @@ def _delimiter(lines: list[str]) -> str:
     if not last:
         return ","
     spaced = [cell for line in last for cell in split(line, COMMA_SPACE)]
-    has_commas = any(re.fullmatch(r"-?\d+,\d+", cell) for cell in spaced)
-    if has_commas and not any(re.search(r"(^|,)-?\d+\.\d", cell) for cell in spaced):
-        if len(spaced) > 1.5 * len(last):
+    if any(re.fullmatch(r"-?[\d.]+,\d+", cell) for cell in spaced):
+        if len(spaced) > 1.5 * len(last) and not any(re.match(r"-?\d+\.\d", c) for c in spaced):
             return COMMA_SPACE
         # One column of decimal commas shows in a lone name, or in a fraction such as ",05".
-        alone = all(re.fullmatch(r"-?\d+(,\d+)?", cell) for cell in spaced[1:])
+        alone = all("," not in cell or parse_number(cell, ",") is not None for cell in last[1:])
         if alone and ("," not in lines[0] or any(re.search(r",0\d", cell) for cell in spaced)):
             return ";"
 
@@ -154,9 +128,9 @@ def _delimiter(lines: list[str]) -> str:
         return median(counts) + (0.5 if used and delimiter != WHITESPACE else 0)
 
     best = max(_DELIMITERS, key=score)
-    if best == WHITESPACE:  # only if nothing else divides the rows, since labels hold spaces
-        other = max(_DELIMITERS[:-1], key=score)
-        return other if score(other) >= 1.5 else best
+    # Spaces count only where nothing else divides the rows, since names and labels hold them.
+    if score(best) < 1.5 and score(WHITESPACE) >= 2 and COMMA_SPACE not in last[-1]:
+        return WHITESPACE
     return best
 
 
@@ -181,7 +155,7 @@ def _header(above: list[str], delimiter: str, width: int) -> tuple[list[str], li
             cells = split(line.lstrip("#% "), delimiter)
             if not remarked and sum(map(bool, cells)) == width > 1 and "=" not in line:
                 remarked = cells  # as numpy.savetxt writes them
-        elif filled and not units and all(_UNIT.fullmatch(cell) for cell in cells):
+        elif not units and 2 * sum(bool(cell and _UNIT.fullmatch(cell)) for cell in cells) > filled:
             units = cells
         elif filled > 1 or (filled and width <= 2 and len(cells) == width):
             return cells, units

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -50,7 +51,7 @@ def _is_number(value: Any) -> bool:
 
 
 def _is_word(value: Any) -> bool:
-    return isinstance(value, str) or type(value) is int
+    return (isinstance(value, str) and value != "") or type(value) is int
 
 
 def _is_words(value: Any) -> bool:
@@ -75,8 +76,7 @@ _RULES = {
 
 def find_dataset_file(recording: Path) -> Path | None:
     """The nearest dataset.toml above a recording."""
-    folders = recording.absolute().parent.resolve() / recording.name
-    for folder in folders.parents:
+    for folder in Path(os.path.abspath(recording)).parents:
         if (folder / DATASET_FILE).is_file():
             return folder / DATASET_FILE
     return None
@@ -108,7 +108,7 @@ def _as_meant(key: str, value: Any) -> Any:
     """Forgive a number in quotes, and one without them where text is wanted."""
     if key in ("rate", "mains", "scale") and isinstance(value, str):
         try:
-            return float(value)
+            return float(value) if key == "scale" else int(value)
         except ValueError:
             return value
     if key in ("channels", "silence") and _is_number(value):

@@ -69,6 +69,8 @@ def assemble(
     labels, label_source = (
         find_labels(source, contents, positions, rate, options, given) if labelled else (None, "")
     )
+    if (powers := contents.band_powers) is not None:
+        powers = np.column_stack((positions[powers[:, 0]], powers[:, 1:]))
     microvolts, gaps = timeline.fill_gaps(rows, positions)
     return Recording(
         microvolts,
@@ -82,7 +84,7 @@ def assemble(
         labels=labels,
         start_time=start_time,
         timestamps=timestamps,
-        band_powers=contents.band_powers,
+        band_powers=powers,
         epochs=contents.epochs,
         label_source=label_source,
         other_columns=contents.other_columns,

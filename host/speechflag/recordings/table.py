@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,13 +18,13 @@ from speechflag.recordings.layout import (
     WHITESPACE,
     Layout,
     filled_width,
-    is_comment,
-    looks_numeric,
     split,
 )
 from speechflag.recordings.source import Source
+from speechflag.text import is_comment, looks_numeric
 
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null"}
+_TOTAL = re.compile(r'[\s",;]*(grand )?(totals?|sum|average)\b', re.IGNORECASE)
 _Block = tuple[NDArray[np.float64], NDArray[np.float64], list[list[bytes]]]
 
 
@@ -32,6 +33,12 @@ class TextColumn(NamedTuple):
 
     codes: NDArray[np.int32]
     values: list[str]
+
+    def merged(self, key: Callable[[str], str]) -> "TextColumn":
+        """The same column, with one code for the values that share a key."""
+        first: dict[str, int] = {}
+        codes = [first.setdefault(key(value), code) for code, value in enumerate(self.values)]
+        return TextColumn(np.array(codes, np.int32)[self.codes], self.values)
 
 
 @dataclass(frozen=True)
@@ -69,7 +76,10 @@ def read_table(
     # Once glibc has freed a block this large, it keeps each pass's scratch memory for the next
     # and does not return it to the system, which saves a fifth of the time.
     np.empty(8 << 20, np.uint8)
-    for number, block in source.blocks():
+    blocks = (numbered for numbered in source.blocks() if numbered[1])
+    for (number, block), (_, following) in pairwise(chain(blocks, [(0, "")])):
+        if not (following and block.endswith("\n")):
+            block = parser.without_false_end(number, block)
         new_rows, new_extras, new_texts = parser.parse(number, block)
         limits.check_shape(source.path, len(rows) + len(new_rows), len(signal))
         append_rows(rows, new_rows)
@@ -114,24 +124,31 @@ class _Parser:
 
     def parse(self, number: int, block: str) -> _Block:
         """The rows in a block of text that starts at line `number`."""
-        if not block.endswith("\n"):
-            whole, _, last = block.rpartition("\n")
-            if last.strip() and self._is_cut(last, whole.rsplit("\n", 50)[1:]):
-                line = number + block.count("\n")
-                self.source.note(f"left out line {line}, which is cut short")
-                block = whole
-            block += "\n"
         if skipped := max(0, self.layout.first_line - number):
             block = "".join(block.split("\n", skipped)[skipped:])
         return self._quickly(block) or self._carefully(number + skipped, block.split("\n"))
 
-    def _is_cut(self, line: str, before: list[str]) -> bool:
-        """Whether a last line with no line end stops part of the way through."""
-        cells = split(line, self.layout.delimiter)
-        if not any(cells) or is_comment(line):
-            return False
-        if len(cells) < self._least_width:
-            return True
+    def without_false_end(self, number: int, block: str) -> str:
+        """The file's last block, less a last row that is cut short or is a spreadsheet's total."""
+        lines = block.split("\n")
+        ended = not lines[-1].strip()
+        while lines and not any(split(lines[-1], self.layout.delimiter)):
+            lines.pop()
+            ended = True
+        if not lines or is_comment(lines[-1]):
+            return block + "\n"
+        cells, line = split(lines[-1], self.layout.delimiter), number + len(lines) - 1
+        short = filled_width(cells) < self._least_width and any(map(looks_numeric, cells))
+        if _TOTAL.match(lines[-1]) and not any(map(_TOTAL.match, lines[-3:-1])):
+            self.source.note(f"left out line {line}, which is a total")
+            lines.pop()
+        elif short or (not ended and self._is_cut(cells, lines[-50:-1])):
+            self.source.note(f"left out line {line}, which is cut short")
+            lines.pop()
+        return "\n".join([*lines, ""])
+
+    def _is_cut(self, cells: list[str], before: list[str]) -> bool:
+        """Whether a last line with no line end stops inside its last cell."""
         place, last = len(cells) - 1, cells[-1]
         rows = [split(other, self.layout.delimiter) for other in before]
         above = [row[place] for row in rows if len(row) > place and any(map(looks_numeric, row))]

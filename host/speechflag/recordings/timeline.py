@@ -7,17 +7,23 @@ from speechflag.recordings.recording import Gap
 
 # A longer pause is shortened to a second: it is more likely a clock that was set.
 MAX_PAUSE_S = 3600
+_JITTER_S = 0.05
 _SETTLING_S = 2  # a burst of late rows has caught up after this long
 
 
 def unix_seconds(times: NDArray[np.float64] | None) -> NDArray[np.float64] | None:
     """A column of Unix times in seconds, or None if it is none or a spreadsheet rounded it."""
-    if times is None or len(times) < 2 or not np.isfinite(times).all():
+    if times is None or len(times) < 2 or not np.all(np.abs(times) < 1e13):
         return None
     seconds = times / 1000 if np.median(times) > 1e11 else times
     steps = np.diff(seconds)
     forward = steps[steps > 0]
-    if not 1e8 < np.median(seconds) < 1e10 or not len(forward) or np.median(forward) > 0.9:
+    if (
+        seconds.min() < 1e8
+        or seconds.max() > 1e10
+        or not len(forward)
+        or np.median(forward) > 0.999
+    ):
         return None
     return seconds
 
@@ -38,7 +44,7 @@ def add_hidden_losses(
             continue
         whole = round(shift / cycle) * cycle
         # Anything but whole cycles means that the stream was stopped and the counter restarted.
-        extra[row] = whole if abs(shift - whole) < 0.15 * cycle else round(shift)
+        extra[row] = whole if abs(shift - whole) < _JITTER_S * rate else round(shift)
         previous = row
     return positions + np.cumsum(extra)
 

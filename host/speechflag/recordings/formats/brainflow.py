@@ -27,7 +27,7 @@ def recognises(source: Source) -> bool:
     layout = sniff_layout(source)
     if layout is None or not all(name == "" or name.isdigit() for name in layout.names):
         return False
-    counted = all(value in range(256) for value in layout.column(0))
+    counted = sum(value in range(256) for value in layout.column(0)) > 0.9 * len(layout.sample)
     return counted and len(layout.sample) > 1 and _time_column(layout) is not None
 
 
@@ -39,5 +39,6 @@ def read(source: Source, options: ReadOptions) -> Contents:
     if channels == 16 and median(b - a for a, b in pairwise(counter)) == 1:
         rate = 250  # the synthetic board; a Daisy counts in twos
     return replace(
-        read_openbci_rows(source, layout, options, "brainflow", channels), usual_rate=rate
+        read_openbci_rows(source, layout, options, "brainflow", range(1, channels + 1)),
+        usual_rate=rate,
     )

@@ -3,6 +3,8 @@
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from speechflag.errors import InputError
 from speechflag.recordings import counters
 from speechflag.recordings.contents import Contents
@@ -11,6 +13,12 @@ from speechflag.recordings.options import ReadOptions
 from speechflag.recordings.source import Source
 from speechflag.recordings.table import read_table
 from speechflag.recordings.timeline import unix_seconds
+
+# Where a text file keeps a ThinkGear's powers: on the row that they came at, and 0 on the others.
+BAND_COLUMNS = (
+    *("Delta", "Theta", "Low Alpha", "High Alpha"),
+    *("Low Beta", "High Beta", "Low Gamma", "Mid Gamma"),
+)
 
 
 def layout_of(source: Source) -> Layout:
@@ -50,14 +58,21 @@ def is_unix_time(layout: Layout, column: int) -> bool:
 
 
 def read_openbci_rows(
-    source: Source, layout: Layout, options: ReadOptions, kind: str, channels: int
+    source: Source,
+    layout: Layout,
+    options: ReadOptions,
+    kind: str,
+    electrodes: Sequence[int],
+    index: int = 0,
 ) -> Contents:
     """Rows of a counter, the electrodes and other columns, one of which may be Unix time."""
-    electrodes = range(1, channels + 1)
-    clock = next((c for c in layout.numeric if c > channels and is_unix_time(layout, c)), None)
+    clock = next(
+        (c for c in layout.numeric if c not in electrodes and is_unix_time(layout, c)), None
+    )
     label = find_column(layout.names, options.label_column)
-    table = read_table(source, layout, electrodes, (0, clock), (label,))
-    counter = table.numbers[0]
+    bands = [layout.names.index(name) for name in BAND_COLUMNS if name in layout.names]
+    table = read_table(source, layout, electrodes, (index, clock, *bands), (label,))
+    counter = table.numbers[index]
     contents = Contents(
         kind,
         table.signal,
@@ -65,7 +80,12 @@ def read_openbci_rows(
         label_column=None if label is None else table.texts[label],
         other_columns=other_columns(layout, electrodes),
     )
-    if channels == 4:
+    if len(bands) == len(BAND_COLUMNS):
+        powers = np.column_stack([table.numbers[column] for column in bands])
+        rows = np.flatnonzero(powers.any(axis=1) & (np.abs(powers) < 2**31).all(axis=1))
+        reports = np.column_stack((rows, powers[rows].astype(np.int64)))
+        contents = replace(contents, band_powers=reports)
+    if len(electrodes) == 4:
         impedance = (counter > 200) & (counter <= 205) & ~table.signal.any(axis=1)
         if impedance.any() and counter.max() <= 205:
             source.note(f"left out {impedance.sum()} rows of impedance readings")

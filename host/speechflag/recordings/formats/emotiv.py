@@ -37,7 +37,7 @@ def read(source: Source, options: ReadOptions) -> Contents:
     table = read_table(source, layout, electrodes, (counter, time), (label,))
     settings = "\n".join(source.lines[: layout.first_line])
     stated = re.search(r"sampling rate:\s*(?:eeg_)?(\d{1,9})", settings, re.IGNORECASE)
-    period = 128 if table.numbers[counter].max(initial=0) < 128 else 256
+    period = 128 if table.numbers[counter].max(initial=0) < 128 else 256  # it wraps each second
     positions, cycle = counters.from_counter(table.numbers[counter], period)
     contents = Contents(
         "emotiv",

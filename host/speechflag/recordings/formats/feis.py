@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from speechflag.errors import InputError
+from speechflag.labels.intervals import label_key
 from speechflag.recordings.channels import looks_like_electrode
 from speechflag.recordings.contents import Contents
 from speechflag.recordings.formats.columns import find_column, layout_of, other_columns
@@ -18,7 +19,7 @@ from speechflag.recordings.source import Source
 from speechflag.recordings.table import read_table
 from speechflag.recordings.timeline import shorten_pauses
 
-_HEADER = re.compile(r"Time:(\d{1,5})Hz\W+Epoch\W.*\WLabel\W+Stage", re.IGNORECASE)
+_HEADER = re.compile(r"(?im)^(?=.{0,999}\bLabel\b)(?=.{0,999}\bStage\b).{0,999}Time:(\d{1,5})Hz")
 _SPOKEN = "speaking"
 
 
@@ -34,7 +35,7 @@ def _header(source: Source) -> re.Match[str] | None:
 
 
 def recognises(source: Source) -> bool:
-    """The columns start `Time:256Hz, Epoch` and include `Label, Stage`."""
+    """The columns include `Time:256Hz`, `Label` and `Stage`."""
     return _header(source) is not None
 
 
@@ -87,13 +88,14 @@ def _read_pieces(source: Source) -> tuple[int, tuple[str, ...], tuple[str, ...],
     if not (electrodes and rate) or time is None or epoch is None or label is None or stage is None:
         raise InputError(f"{source.path} lacks some of FEIS's columns. Download it again")
     table = read_table(source, layout, electrodes, (time, epoch), (label, stage))
-    times, labels, stages = table.numbers[time], table.texts[label], table.texts[stage]
+    times = table.numbers[time]
+    labels, stages = (table.texts[column].merged(label_key) for column in (label, stage))
     if not len(times) or not np.all(np.abs(times) < 1e9) or np.isnan(table.signal).any():
         raise InputError(f"{source.path} has rows without a time or values. Download it again")
     pieces, free = [], -(1 << 62)
     for start, stop in runs(table.numbers[epoch], labels.codes, stages.codes):
         first = max(round(times[start] * rate), free)
-        text = labels.values[labels.codes[start]], stages.values[stages.codes[start]].lower()
+        text = labels.values[labels.codes[start]], label_key(stages.values[stages.codes[start]])
         pieces.append(_Piece(first, table.signal[start:stop], *text))
         free = first + stop - start
     names = tuple(layout.names[column] for column in electrodes)

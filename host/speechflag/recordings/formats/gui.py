@@ -4,12 +4,18 @@ import re
 from dataclasses import replace
 
 from speechflag.errors import InputError
-from speechflag.recordings.channels import channel_key, numbered
+from speechflag.recordings.channels import channel_key, looks_like_electrode
 from speechflag.recordings.contents import Contents
-from speechflag.recordings.formats.columns import is_unix_time, layout_of, read_openbci_rows
-from speechflag.recordings.layout import Layout, filled_width, is_comment
+from speechflag.recordings.formats.columns import (
+    find_column,
+    is_unix_time,
+    layout_of,
+    read_openbci_rows,
+)
+from speechflag.recordings.layout import Layout, filled_width
 from speechflag.recordings.options import ReadOptions
 from speechflag.recordings.source import Source
+from speechflag.text import is_comment
 
 _TITLE = re.compile(r"%\s*(OpenBCI Raw E[EX]G Data|OBCI Data Log|OBCI SD Convert)", re.IGNORECASE)
 _GUI_NAME = re.compile(r"EXG Channel \d+", re.IGNORECASE)
@@ -18,7 +24,7 @@ _GUI_NAME = re.compile(r"EXG Channel \d+", re.IGNORECASE)
 def recognises(source: Source) -> bool:
     """A file has the GUI's title or, if that was cut off, its column names."""
     top = "\n".join(source.lines[:20])
-    return bool(_TITLE.search(top) or re.search(r"(?m)^\W*Sample Index\W+EXG Channel 0", top))
+    return bool(_TITLE.search(top) or re.search(r"Sample Index\W+EXG Channel 0", top))
 
 
 def read(source: Source, options: ReadOptions) -> Contents:
@@ -27,17 +33,29 @@ def read(source: Source, options: ReadOptions) -> Contents:
     header = "\n".join(filter(is_comment, source.lines[: layout.first_line]))
     if "%Board" in header and not any(layout.names):
         layout = _without_placeholder(source, layout)
-    channels = _channel_count(source, layout, header)
+    electrodes = [column for column, name in enumerate(layout.names) if _GUI_NAME.fullmatch(name)]
+    index = find_column(layout.names, "Sample Index")
+    if index is None and electrodes[:1] == [0]:
+        raise InputError(f"{source.path} lacks its Sample Index column. Use the original file")
+    stated = re.search(r"Number of channels\s*=\s*(\d{1,9})", header, re.IGNORECASE)
+    electrodes = electrodes[: int(stated[1])] if stated else electrodes
+    if not electrodes or (stated and len(electrodes) < int(stated[1]) and _is_renamed(layout)):
+        electrodes = [*range(1, 1 + _channel_count(source, layout, stated and int(stated[1])))]
     kind = "openbci-sd-converted" if "OBCI " in header else "openbci-gui"
     rate = re.search(r"Sample Rate\s*=\s*(\d+(?:[.,]\d+)?)", header, re.IGNORECASE)
-    names = layout.names[1 : channels + 1]
-    renamed = all(names) and tuple(map(channel_key, names)) != numbered(channels)
+    names = [layout.names[column] for column in electrodes]
+    names = [channel_key(name) if _GUI_NAME.fullmatch(name) else name for name in names]
     return replace(
-        read_openbci_rows(source, layout, options, kind, channels),
-        names=tuple(names) if renamed else (),
+        read_openbci_rows(source, layout, options, kind, electrodes, index or 0),
+        names=tuple(names) if all(names) else (),
         rate=float(rate[1].replace(",", ".")) if rate else None,
         usual_rate=250 if kind == "openbci-sd-converted" else None,
     )
+
+
+def _is_renamed(layout: Layout) -> bool:
+    """Whether someone gave electrodes names of their own, as opposed to deleting columns."""
+    return any(map(looks_like_electrode, (n for n in layout.names if not _GUI_NAME.fullmatch(n))))
 
 
 def _without_placeholder(source: Source, layout: Layout) -> Layout:
@@ -48,16 +66,14 @@ def _without_placeholder(source: Source, layout: Layout) -> Layout:
     return replace(layout, first_line=layout.first_line + 1, sample=layout.sample[1:])
 
 
-def _channel_count(source: Source, layout: Layout, header: str) -> int:
+def _channel_count(source: Source, layout: Layout, count: int | None) -> int:
     # The electrodes end, at the latest, where the numbers do or the time begins.
     room = 0
     while room + 1 in layout.numeric and not is_unix_time(layout, room + 1):
         room += 1
-    stated = re.search(r"Number of channels\s*=\s*(\d{1,9})", header, re.IGNORECASE)
-    count = int(stated[1]) if stated else sum(bool(_GUI_NAME.match(n)) for n in layout.names)
     if not count:
-        # Old versions write up to five other values after the electrodes.
-        count = next((size for size in (16, 8, 4) if size <= room <= size + 5), room)
+        # Old versions write one, three or five other values after the electrodes.
+        count = next((size for size in (16, 8, 4) if room - size in (0, 1, 3, 5)), room)
         source.note(f"states no channel count; took the {count} columns after the index")
     if not 1 <= count <= room:
         raise InputError(

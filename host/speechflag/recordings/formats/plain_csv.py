@@ -1,5 +1,6 @@
 """Any other table with a row for each sample. The work is in telling which columns are signal."""
 
+import math
 import re
 from dataclasses import replace
 
@@ -99,36 +100,32 @@ def _is_damaged_electrode(layout: Layout, column: int) -> bool:
 
 
 def _role(layout: Layout, column: int) -> str:
+    """One of signal, time, counter, other, or unsure: signal unless all its rows say otherwise."""
     name = layout.names[column]
-    if looks_like_electrode(_UNIT.sub("", name)) and not name.isdigit():
-        return "signal"
     words = re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+    if looks_like_electrode(name) and not name.isdigit():
+        return "signal"
     if _UNIT.search(name) or {"eeg", "emg", "exg", "eog"} & {*words}:
         return "signal"
-    values = np.array(layout.column(column))
-    steps = np.diff(values[np.isfinite(values)])
-    if _TIME & {*words} and (len(steps) == 0 or np.mean(steps >= 0) > 0.9):
+    if re.fullmatch(r"([a-z]|samples?)\W?\d+", name.casefold()):
+        words = []  # S1 and x2 are numbered columns, whatever the letter may stand for alone
+    if _TIME & {*words}:
         return "time"
-    if _COUNTER & {*words} and np.all(steps % 1 == 0):
+    if _COUNTER & {*words}:
         return "counter"
-    if any(_OTHER.fullmatch(word) for word in words[:1] + words[-1:]) and not _is_axis(
-        layout, name
-    ):
+    if any(_OTHER.fullmatch(word) for word in words[:1] + words[-1:]):
         return "other"
-    if len(steps) >= 8 and column <= 1 and len(layout.numeric) > 1:
+    values = np.array([value for value in layout.column(column) if math.isfinite(value)])
+    steps = np.diff(values)
+    if len(steps) and values.min() > 1e9 and steps.min() >= 0:
+        return "time"
+    if len(steps) >= 8 and column <= 1 < len(layout.numeric):
         if np.all(values % 1 == 0) and max(np.mean(steps == 1), np.mean(steps == 2)) > 0.9:
             return "counter"
         usual = np.median(steps)
-        if usual > 0 and steps.min() > 0 and np.mean(np.abs(steps - usual) < 0.3 * usual) > 0.9:
+        if steps.min() > 0 and np.mean(np.abs(steps - usual) < 0.3 * usual) > 0.9:
             return "time"
-    if len(steps) and np.median(values) > 1e9 and steps.min() >= 0:
-        return "time"
     return "unsure"
-
-
-def _is_axis(layout: Layout, name: str) -> bool:
-    """`x1` and `y2` are what some programs call any column, unlike a bare `x` or `y`."""
-    return bool(re.fullmatch(r"[xyz]\W?\d+", name.casefold())) or len(layout.numeric) == 1
 
 
 def _is_marker(values: NDArray[np.float64]) -> bool:

@@ -30,15 +30,12 @@ def read(source: Source, options: ReadOptions) -> Contents:
         board.feed(chunk, len(chunk), capture)
         limits.check_shape(source.path, len(capture.counts), 1)
     capture.take_powers()
-    positions = np.array(capture.positions, np.int64)
-    powers = np.array(capture.powers, np.int64).reshape(-1, 9)
-    powers[:, 0] = np.maximum(powers[:, 0] - (positions[0] if len(positions) else 0), 0)
     return Contents(
         "thinkgear",
         np.array(capture.counts, float)[:, None] * UV_PER_COUNT,
         rate=board.rate,
-        positions=positions,
-        band_powers=powers,
+        positions=np.array(capture.positions, np.int64),
+        band_powers=np.array(capture.powers, np.int64).reshape(-1, 9),
     )
 
 
@@ -54,7 +51,7 @@ class _Capture:
     def take_powers(self) -> None:
         if self._board.power_packets != self._power_packets:
             self._power_packets = self._board.power_packets
-            self.powers.append([max(0, self._position - 1), *self._board.powers])
+            self.powers.append([max(0, len(self.counts) - 1), *self._board.powers])
 
     def push(self, row: Sequence[int]) -> None:
         self.take_powers()

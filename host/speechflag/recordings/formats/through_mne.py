@@ -12,6 +12,7 @@ import numpy as np
 
 from speechflag.errors import InputError, require
 from speechflag.recordings import limits, quality
+from speechflag.recordings.channels import looks_like_electrode
 from speechflag.recordings.conform import resample_rows
 from speechflag.recordings.contents import Contents
 from speechflag.recordings.formats import bdf
@@ -20,6 +21,7 @@ from speechflag.recordings.source import Source
 
 _FIF_FILE_ID = b"\0\0\0\x64\0\0\0\x1f"
 _ELECTRODE_TYPES = {"eeg", "emg", "eog", "ecg", "seeg", "ecog", "dbs", "bio"}
+_OTHERS = ("acc", "gyro", "marker", "trigger", "time", "counter", "battery")
 _SUFFIXES = {"edf": ".edf", "bdf": ".bdf", "fif": ".fif", "brainvision": ".vhdr"}
 
 
@@ -87,14 +89,13 @@ def read(source: Source, options: ReadOptions) -> Contents:
 
 
 def _electrodes(source: Source, raw: Any) -> list[int]:
-    # EDF has no channel types, so MNE calls an accelerometer EEG too.
-    picks = [
-        index
-        for index, (name, kind) in enumerate(
-            zip(raw.ch_names, raw.get_channel_types(), strict=True)
-        )
-        if kind in _ELECTRODE_TYPES and not name.lower().startswith(("accel", "gyro", "marker"))
-    ]
+    # EDF has no channel types, so MNE calls an accelerometer EEG too, and Emotiv's counter.
+    from_emotiv = {"COUNTER", "INTERPOLATED"} <= {name.upper() for name in raw.ch_names}
+    picks = []
+    for index, (name, kind) in enumerate(zip(raw.ch_names, raw.get_channel_types(), strict=True)):
+        other = not looks_like_electrode(name) if from_emotiv else name.lower().startswith(_OTHERS)
+        if kind in _ELECTRODE_TYPES and not other:
+            picks.append(index)
     if not picks:
         raise InputError(f"{source.path} has no EEG or EMG channels. Set their types in MNE")
     return picks

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from speechflag.errors import InputError
 from speechflag.recordings.contents import Contents
 from speechflag.recordings.source import Source
 from speechflag.recordings.timeline import unix_seconds
@@ -18,7 +19,16 @@ def with_time_column(
     source: Source, contents: Contents, times: NDArray[np.float64], title: str, given: int | None
 ) -> Contents:
     """Add what the times show. A `given` rate that they roughly agree with is trusted over them."""
-    if len(times) < 3 or not np.isfinite(times).all() or np.any(np.diff(times) < 0):
+    faulty = ~np.isfinite(times)
+    faulty[1:] |= times[1:] < times[:-1]
+    if faulty.any():
+        fault = f"{title} is no number or runs backwards in row {faulty.argmax() + 1} of the data"
+        if not given:
+            raise InputError(
+                f"{source.path}: {fault}, so it shows no rate. Mend it, or give --rate"
+            )
+        source.note(f"{fault}, so it was not used")
+    if faulty.any() or len(times) < 3:
         return contents
     arrival = unix_seconds(times)
     if times[-1] == times[0] or (arrival is None and times[0] > 1e9):
@@ -30,14 +40,20 @@ def with_time_column(
     steps = np.diff(seconds)
     usual = np.median(steps)
     steady = np.abs(steps - usual) < 0.55 * usual
-    # A sample clock steps evenly, so its jumps are losses. A computer's clock shows bursts.
-    even = bool(usual > 0 and steady.mean() > 0.9 and np.all(steps > 0.4 * usual))
+    paused = steps > max(1, 2 * usual)
+    # A sample clock steps evenly, so its few jumps are losses. A computer's clock shows bursts.
+    bursts = (
+        np.any(steps <= 0.4 * usual) or steps[~steady & ~paused].sum() > steps[steady].sum() / 2
+    )
+    even = bool(steady.mean() > 0.9 and not bursts)
     if even:
         measured = 1 / steps[steady].mean()
-    elif contents.positions is not None:
-        measured = contents.positions[-1] / (seconds[-1] - seconds[0])
     else:
-        measured = 1 / steps[steps < max(1, np.percentile(steps, 99))].mean(dtype=float)
+        strides = 1 if contents.positions is None else np.diff(contents.positions)
+        elapsed = np.cumsum(steps * ~paused)
+        if not elapsed[-1] > elapsed[0]:
+            return contents
+        measured = 1 / np.polyfit(np.cumsum(strides * ~paused), elapsed, 1)[0]
     rate = _nominal(float(measured), even, given)
     if rate is None:
         return replace(contents, times=arrival)
@@ -45,8 +61,8 @@ def with_time_column(
         source.note(f"took its rate, {rate} Hz, from the times in {title}")
     positions = contents.positions
     if even:
-        strides = np.where(steady, 1, np.rint(np.minimum(steps * measured, 1e12))).astype(np.int64)
-        positions = np.concatenate(([0], np.cumsum(np.maximum(strides, 1))))
+        jumps = np.where(steady, 1, np.rint(np.clip(steps * measured, 1, 1e12)))
+        positions = np.concatenate(([0], np.cumsum(jumps.astype(np.int64))))
     return replace(contents, rate=rate, positions=positions, times=arrival)
 
 
