@@ -69,7 +69,7 @@ class Readable(JsonLines):
         return ", ".join(_field(key, value) for key, value in fields.items())
 
 
-def stdout_output(live: bool = True) -> events.Output:
+def stdout_output(live: bool = True) -> "events.Output":
     """The view that suits stdout. A `live` one flushes each event; a file's events need not."""
     view = Readable if sys.stdout.isatty() else JsonLines
     return view(sys.stdout, live)

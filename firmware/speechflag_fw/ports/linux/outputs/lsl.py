@@ -4,9 +4,9 @@ import json
 import time
 from typing import TYPE_CHECKING
 
-from speechflag_fw import __version__, events
+from speechflag_fw import __version__
 from speechflag_fw.errors import DeviceError
-from speechflag_fw.ports.linux.outputs.worker import Event
+from speechflag_fw.ports.linux.outputs.worker import STATES, Event
 
 if TYPE_CHECKING:
     from speechflag_fw.config import Config
@@ -18,7 +18,6 @@ except RuntimeError as error:
         "pylsl cannot find the liblsl library. Install it, or name its file in PYLSL_LIB"
     ) from error
 
-_MARKERS = (events.SPEECH_START, events.SPEECH_END, events.SIGNAL_LOST, events.SIGNAL_OK)
 _LINGER_S = 0.3  # liblsl has no flush, and drops what it has not yet sent
 
 
@@ -38,7 +37,7 @@ class LslSink:
             ) from error
 
     def deliver(self, event: Event) -> None:
-        if event.kind in _MARKERS:
+        if event.kind in STATES:
             marker = event.kind.decode()
         elif event.kind == b"word":
             marker = f"word/{json.loads(event.line)['word']}"

@@ -11,19 +11,13 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from speechflag_fw import events
 from speechflag_fw.errors import InputError
-from speechflag_fw.ports.linux.outputs.worker import Event, log
+from speechflag_fw.ports.linux.outputs.worker import STATES, Event, log
 
 if TYPE_CHECKING:
     from speechflag_fw.config import Config
 
 _KEEPALIVE_S = 5  # a broker publishes the will after one and a half of these
 _OFFLINE = "offline"
-_STATES = {
-    events.SPEECH_START: "speech",
-    events.SPEECH_END: "quiet",
-    events.SIGNAL_OK: "quiet",
-    events.SIGNAL_LOST: "no_signal",
-}
 
 
 class MqttSink:
@@ -60,8 +54,8 @@ class MqttSink:
         client.loop_start()
 
     def deliver(self, event: Event) -> None:
-        if event.kind in _STATES:
-            self._publish_state(_STATES[event.kind])
+        if event.kind in STATES:
+            self._publish_state(STATES[event.kind])
         if self._client.is_connected():
             line = event.line.rstrip()
             self._client.publish(f"{self._topic}/events", line)

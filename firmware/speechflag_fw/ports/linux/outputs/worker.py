@@ -4,12 +4,19 @@ import logging
 import threading
 import time
 from collections import deque
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
-if TYPE_CHECKING:
-    from speechflag_fw.events import Output
+from speechflag_fw import events
 
 log = logging.getLogger("speechflag.outputs")
+
+# The state that each of these events leaves the detector in.
+STATES = {
+    events.SPEECH_START: "speech",
+    events.SPEECH_END: "quiet",
+    events.SIGNAL_OK: "quiet",
+    events.SIGNAL_LOST: "no_signal",
+}
 
 _RETRY_S = 1.0
 
@@ -36,7 +43,7 @@ class Sink(Protocol):
 
 
 class Worker:
-    """Delivers events in order. The newest is never dropped, so a sink ends on the true flag."""
+    """Delivers events in order. Whatever it must drop, a sink ends on the true state."""
 
     patience_s: float | None = 3.0
 
@@ -44,6 +51,7 @@ class Worker:
         self._name = name
         self._sink = sink
         self._waiting: deque[Event] = deque(maxlen=sink.backlog)
+        self._owed: Event | None = None  # the last change of state that was dropped or failed
         self._changed = threading.Condition()
         self._closing = False
         self._failing = False
@@ -52,6 +60,8 @@ class Worker:
 
     def put(self, event: Event) -> None:
         with self._changed:
+            if len(self._waiting) == self._waiting.maxlen and self._waiting[0].kind in STATES:
+                self._owed = self._waiting[0]
             self._waiting.append(event)
             self._changed.notify()
 
@@ -64,27 +74,30 @@ class Worker:
             log.warning("the %s output does not answer; stopping without it", self._name)
 
     def _run(self) -> None:
-        retry: Event | None = None
-        while event := self._next(retry):
+        while event := self._next():
             try:
                 self._sink.deliver(event)
-                retry, self._failing = None, False
+                self._failing = False
             except Exception as error:
-                retry = event
                 self._failed(error)
+                if event.kind in STATES:
+                    self._retry(event)
         try:
             self._sink.close()
         except Exception as error:
             self._failed(error)
 
-    def _next(self, retry: Event | None) -> Event | None:
+    def _next(self) -> Event | None:
         with self._changed:
-            self._changed.wait_for(
-                lambda: self._waiting or self._closing, _RETRY_S if retry else None
-            )
-            if self._waiting:
-                return self._waiting.popleft()
-            return None if self._closing else retry
+            self._changed.wait_for(lambda: self._owed or self._waiting or self._closing)
+            owed, self._owed = self._owed, None
+            return owed or (self._waiting.popleft() if self._waiting else None)
+
+    def _retry(self, event: Event) -> None:
+        with self._changed:
+            if not self._closing:
+                self._owed = self._owed or event
+                self._changed.wait_for(lambda: self._closing, _RETRY_S)
 
     def _failed(self, error: Exception) -> None:
         if not self._failing:
@@ -95,7 +108,7 @@ class Worker:
 class _Console:
     backlog = 15_000  # ten minutes of frames
 
-    def __init__(self, output: "Output") -> None:
+    def __init__(self, output: "events.Output") -> None:
         self._output = output
 
     def deliver(self, event: Event) -> None:
@@ -110,7 +123,7 @@ class ConsoleWorker(Worker):
 
     patience_s = None
 
-    def __init__(self, output: "Output") -> None:
+    def __init__(self, output: "events.Output") -> None:
         self._error: Exception | None = None
         self._raised = False
         super().__init__("console", _Console(output))

@@ -5,7 +5,8 @@ The environment is the bench's wiring:
     BENCH_LOG                 a file that gets a line for each thing the hardware is told
     BENCH_REAL_TIME           if set, a full receive buffer loses bytes, as on a chip. Otherwise
                               the wire waits, so that a replay can run flat out
-Streaming allocates nothing here, so that the firmware can be run with the heap locked.
+Streaming allocates nothing here, so that the firmware can be run with the heap locked. The chip's
+time passes only in `time.sleep_ms`, so that the bench can put it on a virtual clock.
 """
 
 import os
@@ -28,14 +29,23 @@ REAL_TIME = bool(os.getenv("BENCH_REAL_TIME"))
 _LAST_PIN = 48
 _CHUNK = 256
 _VTIME, _VMIN = 5, 6
+_TCSAFLUSH = 2
 
 wires = {1: os.getenv("BENCH_UART1"), 2: os.getenv("BENCH_UART2")}
 # While this returns True, a wire that can wait holds its input back.
 congested: "Callable[[], bool]" = bool
 # Called on every feed of the watchdog, which is every turn of the firmware's loop.
-on_feed: "Callable[[], object]" = bool
+on_feed: "list[Callable[[], object]]" = []
 
 _log = open(os.getenv("BENCH_LOG") or "/dev/null", "a")
+_nothing = select.poll()
+_nothing.ipoll(0)  # the first poll allocates
+
+
+def hold_back() -> None:
+    """Wait, on the real clock, until the firmware can take more input."""
+    while not REAL_TIME and congested():
+        _nothing.ipoll(1)
 
 
 def log(what: str, first: object = "", second: object = "") -> None:
@@ -52,15 +62,13 @@ class Wire:
         self._tried = time.ticks_ms()
         self._plug()
 
-    def wait(self, timeout_ms: int) -> bool:
-        """Whether there is something to read, within the time."""
+    def readable(self) -> bool:
         if self._file is None:
-            time.sleep_ms(timeout_ms)
             if time.ticks_diff(time.ticks_ms(), self._tried) > 50:
                 self._plug()
             return False
         found = 0
-        for _, happened in self._poller.ipoll(timeout_ms):
+        for _, happened in self._poller.ipoll(0):
             found = happened
         if found & (select.POLLHUP | select.POLLERR):
             self.close()
@@ -69,7 +77,7 @@ class Wire:
 
     def readinto(self, buffer: "Any", size: int) -> int:
         try:
-            return self._file.readinto(buffer, size) if self.wait(0) else 0
+            return self._file.readinto(buffer, size) if self.readable() else 0
         except OSError:
             self.close()
             return 0
@@ -98,14 +106,16 @@ class Wire:
             mode = termios.tcgetattr(descriptor)
             mode[0] = mode[1] = mode[3] = 0
             mode[6][_VTIME] = mode[6][_VMIN] = 0
-            termios.tcsetattr(descriptor, termios.TCSANOW, mode)
+            termios.tcsetattr(descriptor, _TCSAFLUSH, mode)
         except OSError:
             self.close()
             return
-        self.wait(0)  # the first poll allocates
+        self.readable()  # the first poll allocates
 
 
 class UART:
+    reads = 0
+
     def __init__(
         self,
         id: int,
@@ -124,7 +134,6 @@ class UART:
             if pin is not None:
                 _check_pin(pin)
         log("uart", id, "baud=%d tx=%s rx=%s rxbuf=%d" % (baudrate, tx, rx, rxbuf))
-        self.reads = 0
         self._wire = Wire(wires[id])
         self._timeout_ms = timeout
         self._baud = baudrate
@@ -138,8 +147,7 @@ class UART:
 
     def any(self) -> int:
         received = self._received
-        while not REAL_TIME and congested():
-            time.sleep_us(200)
+        hold_back()
         while REAL_TIME or not received.any():
             count = self._wire.readinto(self._chunk, _CHUNK)
             if not count:
@@ -148,10 +156,14 @@ class UART:
         return received.any()
 
     def readinto(self, buffer: "Any", size: int = -1) -> "int | None":
-        self.reads += 1
-        if not self.any() and not (self._wire.wait(self._timeout_ms) and self.any()):
-            return None
-        return self._received.readinto(buffer, len(buffer) if size < 0 else size) or None
+        """As on a chip, it waits out the timeout if asked for more than there is."""
+        UART.reads += 1
+        size = len(buffer) if size < 0 else size
+        for _ in range(self._timeout_ms // 2):
+            if self.any() >= size:
+                break
+            time.sleep_ms(2)
+        return self._received.readinto(buffer, size) if self.any() else None
 
     def write(self, data: "Any", size: int = -1) -> int:
         size = len(data) if size < 0 else size
@@ -204,7 +216,8 @@ class WDT:
         if hungry_ms > WDT.timeout_ms:
             log("wdt starved", hungry_ms)
         WDT.fed_at = time.ticks_ms()
-        on_feed()
+        for action in on_feed:
+            action()
 
 
 def reset() -> None:

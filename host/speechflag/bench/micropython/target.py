@@ -1,0 +1,59 @@
+"""A folder that holds what a provisioned ESP32 holds, and the command that runs it."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from speechflag.bench.micropython.interpreter import HEAP, interpreter_command, write_stand_ins
+from speechflag.deploy.compile import compile_firmware, compile_source
+from speechflag_export.image import build_image
+
+if TYPE_CHECKING:
+    from speechflag.model import Model
+
+_PINS = {"rx": 18, "tx": 19}
+
+# Flat out, frames come a hundred times faster than on a chip, so the wire waits for the console.
+_RUN = """
+import machine
+{wiring}
+from speechflag_fw.ports.esp32 import main
+machine.congested = lambda: main.device.outputs.console.queue.used() > 256
+try:
+    main.start(".")
+except KeyboardInterrupt:
+    raise SystemExit(0)
+raise SystemExit(1)
+"""
+
+
+def command(
+    model: "Model",
+    config: dict[str, Any],
+    port: str,
+    folder: Path,
+    prelude: str | None = None,
+    heap: str = HEAP,
+) -> list[str]:
+    """Fill `folder`, and return what to run there to read a board at the pty `port`.
+
+    `prelude` is MicroPython source that runs before anything is imported.
+    """
+    link = config.get("link", {})
+    if config["board"] == "ganglion":
+        wiring = f"import bluetooth\nbluetooth.ganglion_wire = {port!r}"
+    else:
+        link = {**_PINS, **link}
+        wiring = f"machine.wires[{link.get('uart', 1)}] = {port!r}"
+    files = {
+        **compile_firmware("x64"),
+        "model.img": build_image(model.data),
+        "config.json": json.dumps({**config, "link": link}).encode(),
+        # Compiled here, because compiling there would be charged to the firmware's heap.
+        "prelude.mpy": compile_source(prelude or "", "prelude.py", "x64"),
+    }
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
+    write_stand_ins(folder)
+    return [*interpreter_command(heap), "-c", "import prelude" + _RUN.format(wiring=wiring)]

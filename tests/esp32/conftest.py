@@ -1,0 +1,21 @@
+import platform
+
+import pytest
+
+from speechflag.model import load_model
+from speechflag.simulation import simulate_wearer
+from speechflag_fw.boards import SPECS
+
+
+@pytest.fixture(scope="session")
+def wearer(trained_model):
+    """`model, recording = wearer(board, seconds)`: a take that the model has not seen."""
+    if platform.machine() != "x86_64":
+        pytest.skip("the MicroPython bench needs x86_64")
+
+    def make(board, seconds=12):
+        rate, channels, _ = SPECS[board]
+        model = load_model(trained_model(channels, rate))
+        return model, simulate_wearer(seconds, channels, rate, seed=77)
+
+    return make

@@ -1,0 +1,79 @@
+import pytest
+
+from speechflag.bench.emulation import emulate
+from speechflag.bench.lockstep import LockstepTarget
+from speechflag.bench.replay import replay
+from speechflag.bench.targets import MicroPythonTarget
+from speechflag.errors import DeviceError
+from tests.esp32.chip import Chip, every_turn, of_kind, parse
+
+
+def first_error(tmp_path, wearer, prelude, **link):
+    model, recording = wearer("ganglion", 2)
+    chip = Chip(tmp_path, prelude)
+    with emulate(recording, "ganglion") as board:
+        command = chip.command(model, {"board": "ganglion", "link": link}, board.port, tmp_path)
+        with chip.process(command) as process:
+            for line in process.stdout:
+                for event in of_kind(parse(line), "error", "health"):
+                    assert not event.get("link"), "it connected"
+                    if "message" in event:
+                        return event["message"], board.board
+    raise DeviceError("the firmware stopped")
+
+
+@pytest.mark.parametrize("firmware", [2, 3])
+def test_the_firmware_version_is_detected(tmp_path, wearer, firmware):
+    chip = Chip(tmp_path, link={})  # only the emulator is told
+    assert chip.replay(*wearer("ganglion", 4), firmware=firmware).passed
+
+
+@pytest.mark.parametrize("address", ["D2:B4:11:81:5E:1F", "Ganglion 1.3 (5e1f)"])
+def test_a_board_is_chosen_by_address_or_name(tmp_path, wearer, address):
+    assert Chip(tmp_path, link={"address": address}).replay(*wearer("ganglion", 2)).passed
+
+
+def test_notifications_may_interrupt_the_loop_anywhere(tmp_path, wearer):
+    chip = Chip(tmp_path, wiring={"BENCH_REAL_TIME": "1"})
+    result = chip.replay(*wearer("ganglion", 1.2))  # all of it fits the link's buffer
+    assert result.passed
+    assert result.frames > 25
+
+
+def test_another_wearer_s_board_is_left_alone(tmp_path, wearer):
+    fast = "import time\nclass Fast:\n"
+    fast += "    sleep_ms, ticks_us, ticks_add = time.sleep_ms, time.ticks_us, time.ticks_add\n"
+    fast += (
+        "    ticks_ms = time.ticks_ms\n    ticks_diff = lambda a, b: 10 * time.ticks_diff(a, b)\n"
+    )
+    fast += "import machine, sys\nsys.modules['time'] = Fast"
+    message, board = first_error(tmp_path, wearer, fast, address="Ganglion-0000")
+    assert message.startswith("the Ganglion ganglion-0000 is not in range")
+    assert board.commands == []
+
+
+def test_a_device_that_is_no_ganglion_is_named_as_such(tmp_path, wearer):
+    prelude = "import bluetooth; bluetooth._CHARACTERISTICS = bluetooth._CHARACTERISTICS[:2]"
+    assert "lacks a Ganglion's service" in first_error(tmp_path, wearer, prelude)[0]
+
+
+@pytest.mark.parametrize("fault", ["disconnect=0.3", "stall=2.5", "reset=1"])
+def test_the_link_comes_back_by_itself(wearer, fault):
+    target = LockstepTarget(MicroPythonTarget())
+    result = replay(*wearer("ganglion", 8), target, faults=fault, paced=True)
+    assert result.passed, result.problems
+    assert len(result.recoveries) == 1
+    assert of_kind(result.events, "signal_ok")
+
+
+def test_a_loop_that_falls_behind_loses_whole_counted_packets(tmp_path, wearer):
+    body = """
+    if clock.second == 1 and not state:
+        state = 1
+        for _ in range(20):  # up to 160 notifications, for a buffer of 127
+            time.sleep_ms(10)
+            device._radio.ble._turn()
+    """
+    result = Chip(tmp_path, every_turn(body, "import time")).replay(*wearer("ganglion", 10))
+    assert 0 < result.lost_samples <= 2 * (168 - 127)
+    assert result.problems == []

@@ -1,0 +1,122 @@
+import json
+import signal
+import subprocess
+import sys
+from contextlib import closing
+
+import pytest
+
+from speechflag_fw.errors import InputError
+from speechflag_fw.events import FRAME, HEALTH, SIGNAL_LOST, SIGNAL_OK, SPEECH_END, SPEECH_START
+from tests.outputs.broker import MOSQUITTO, Broker
+from tests.outputs.support import outputs_for, say, wait_until
+from tests.support import ROOT
+
+pytestmark = pytest.mark.skipif(not MOSQUITTO, reason="mosquitto is not installed")
+
+STATE = "speechflag/ann/state"
+
+
+@pytest.fixture
+def broker(tmp_path):
+    broker = Broker(tmp_path)
+    broker.start()
+    yield broker
+    broker.stop()
+
+
+@pytest.mark.parametrize("listener", ["plain", "secure"])
+def test_a_subscriber_gets_the_flag_and_every_event(broker, listener):
+    kinds = [SPEECH_START, SPEECH_END, SIGNAL_LOST, SIGNAL_OK, HEALTH]
+    with broker.subscription(STATE) as states, broker.subscription("speechflag/+/events") as lines:
+        with closing(outputs_for(mqtt=getattr(broker, listener))) as outputs:
+            wait_until(lambda: states)
+            for kind in kinds:
+                say(outputs, kind)
+        wait_until(lambda: states[-1] == "offline" and len(lines) == len(kinds))
+    assert states == ["quiet", "speech", "quiet", "no_signal", "quiet", "offline"]
+    assert [json.loads(line)["event"].encode() for line in lines] == kinds
+
+
+def test_a_late_subscriber_learns_the_flag_and_the_last_health(broker):
+    with closing(outputs_for(mqtt={**broker.plain, "topic": "lab/7/"})) as outputs:
+        with broker.subscription("lab/7/state") as states:
+            wait_until(lambda: states)
+            say(outputs, HEALTH, sample=9)
+            say(outputs, SPEECH_START)
+            wait_until(lambda: "speech" in states)
+        with broker.subscription("lab/7/#") as retained:
+            wait_until(lambda: {"speech", '{"event":"health","sample":9,"t":0.0}'} <= set(retained))
+
+
+def test_a_device_that_dies_while_speaking_does_not_stay_speaking(broker):
+    script = (
+        "import json, sys; from tests.outputs.support import outputs_for, say\n"
+        "outputs = outputs_for(mqtt=json.loads(input())); say(outputs, b'speech_start'); input()"
+    )
+    command = [sys.executable, "-c", script]
+    with (
+        broker.subscription(STATE) as states,
+        subprocess.Popen(command, cwd=ROOT, stdin=subprocess.PIPE, text=True) as device,
+    ):
+        print(json.dumps(broker.plain), file=device.stdin, flush=True)
+        wait_until(lambda: "speech" in states)
+        device.kill()
+        wait_until(lambda: states[-1] == "offline")
+    with broker.subscription(STATE) as retained:
+        wait_until(lambda: retained == ["offline"])
+
+
+def test_after_an_outage_the_broker_gets_the_present_flag_and_no_old_one(broker, caplog):
+    broker.stop()
+    with closing(outputs_for(mqtt=broker.plain)) as outputs:
+        for kind in (SPEECH_START, SPEECH_END, SIGNAL_LOST):
+            say(outputs, kind)
+        wait_until(lambda: "Connection refused" in caplog.text)
+        for _ in range(2):  # down at the start, then lost
+            broker.start()
+            with broker.subscription("speechflag/ann/#") as heard:
+                wait_until(lambda: heard)
+                assert heard == ["no_signal"]
+            broker.stop()
+
+
+def test_a_frozen_broker_holds_nothing_up_and_ends_on_the_true_flag(broker):
+    with broker.subscription(STATE) as states, closing(outputs_for(mqtt=broker.plain)) as outputs:
+        say(outputs, SPEECH_START)
+        wait_until(lambda: "speech" in states)
+        broker.process.send_signal(signal.SIGSTOP)
+        say(outputs, SPEECH_END)
+        for sample in range(20000):  # far more than may wait
+            say(outputs, FRAME, sample)
+        broker.process.send_signal(signal.SIGCONT)
+        wait_until(lambda: states[-1] == "quiet")
+
+
+@pytest.mark.parametrize(
+    ("listener", "change", "words"),
+    [
+        ("plain", {"password": "wrong secret"}, "Not authorized"),
+        ("secure", {"ca_file": None}, "CERTIFICATE_VERIFY_FAILED"),
+        ("secure", {"host": "localhost"}, "Hostname mismatch"),
+    ],
+)
+def test_a_refusal_is_explained_without_the_password(broker, caplog, listener, change, words):
+    settings = {**getattr(broker, listener), **change}
+    with closing(outputs_for(mqtt=settings)):
+        wait_until(lambda: words in caplog.text)
+    assert settings["password"] not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"ca_file": "missing.pem"}, "cannot load outputs.mqtt.ca_file"),
+        ({"key_file": __file__}, "cannot load outputs.mqtt.cert_file or key_file"),
+        ({"host": "mqtt://127.0.0.1"}, "bare name"),
+        ({"host": "127.0.0.1:1883"}, "bare name"),
+    ],
+)
+def test_settings_that_can_never_work_are_refused_at_the_start(broker, change, words):
+    with pytest.raises(InputError, match=words):
+        outputs_for(mqtt={**broker.secure, **change})
