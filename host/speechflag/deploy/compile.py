@@ -6,11 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import speechflag_fw
-from speechflag.errors import DeviceError, require
+from speechflag.deploy.footprint import memory_problem
+from speechflag.errors import DeviceError, InputError, require
+from speechflag.model import Model
+from speechflag_export.image import build_image
 
 MPY_VERSION = (6, 3)
 FIRMWARE = Path(speechflag_fw.__file__).parent
-_HOST_ONLY = ("ports/linux/", "kernels/numpy_", "kernels/plain_")
+_HOST_ONLY = ("ports/linux/", "kernels/numpy_", "kernels/plain_", "network.py")
 # These reach a chip as source, outside the slots that hold the firmware.
 _BOOT_CODE = ("update/slots.py", "update/loader.py", "update/resets.py", "update/survey.py")
 
@@ -68,3 +71,10 @@ def compile_source(source: str, name: str, arch: str) -> bytes:
             + "Install one that does: pip install 'mpy-cross==1.29.*'"
         )
     return mpy
+
+
+def check_fits(model: Model, chip: str) -> None:
+    """Refuse a model that would exhaust the chip's heap."""
+    problem = memory_problem(build_image(model.data))
+    if problem:
+        raise InputError(f"{model.name} is too big for the {chip}: {problem}")

@@ -1,0 +1,159 @@
+"""Loads the flat device image that `speechflag_export.image` writes.
+
+The kernels check no bounds. So an image holds no offsets, only counts; every count is checked
+here, and every buffer is sized from them. Each section is read straight into its own buffer.
+"""
+
+import struct
+from array import array
+from binascii import crc32
+
+from speechflag_fw import settings as ids
+from speechflag_fw.errors import InputError
+from speechflag_fw.kernels.viper_pipeline import Dense, Tables, ViperPipeline
+from speechflag_fw.settings import Settings
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any, BinaryIO
+
+MAGIC = b"SFIM"
+FORMAT = 1
+HEADER = "<4sIII"  # magic, format, then the size and CRC-32 of all that follows
+BLOCK = 16  # inputs that `viper_net.multiply` takes at a time
+ANGLE_STEPS = 1024
+_MAX_UNITS = 4096
+
+
+def load(
+    path: str, kernels: "Callable[[str], Any] | None" = None
+) -> "tuple[Settings, ViperPipeline]":
+    """Check and load an image. `kernels` stands in for the import of the viper modules."""
+    try:
+        with open(path, "rb") as file:
+            return read(file, kernels or _import_kernels)
+    except OSError:
+        problem = "cannot be read. Provision the device again"
+    except MemoryError:
+        problem = "does not fit in memory. Train with --preset lite or fewer channels"
+    except InputError as error:
+        problem = "%s. Provision the device again" % error
+    raise InputError("%s %s" % (path, problem))
+
+
+def read(file: "BinaryIO", kernels: "Callable[[str], Any]") -> "tuple[Settings, ViperPipeline]":
+    """`load` from an open file."""
+    reader = _Reader(file)
+    settings = _read_settings(reader)
+    tables = _read_tables(reader, settings)
+    layers = []
+    width = len(settings.channels) * len(settings.views)
+    for _ in range(reader.number("layer count", 1, 64)):
+        layers.append(_read_layer(reader, width))
+        width = layers[-1].rows
+    _require(width == 1 and not reader.left, "net")
+    return settings, ViperPipeline(settings, tables, layers, kernels)
+
+
+def _import_kernels(name: str) -> "Any":
+    return __import__("speechflag_fw.kernels.viper_" + name, None, None, ("",))
+
+
+def _require(condition: bool, what: str) -> None:
+    if not condition:
+        raise InputError("is damaged: it has the wrong " + what)
+
+
+class _Reader:
+    """Checks the header and the checksum, then hands out the rest in order."""
+
+    def __init__(self, file: "Any") -> None:
+        self._file = file
+        header = file.read(struct.calcsize(HEADER))
+        if len(header) != struct.calcsize(HEADER) or not header.startswith(MAGIC):
+            raise InputError("is not a speechflag device image")
+        _, version, self.left, expected = struct.unpack(HEADER, header)
+        if version != FORMAT:
+            raise InputError("has format %d, and this firmware reads %d" % (version, FORMAT))
+        size = checksum = 0
+        chunk = bytearray(256)
+        while count := file.readinto(chunk):
+            size += count
+            checksum = crc32(memoryview(chunk)[:count], checksum)
+        _require(size == self.left, "length")
+        _require(checksum == expected, "checksum")
+        file.seek(len(header))
+
+    def block(self, size: int) -> bytearray:
+        _require(size <= self.left, "sizes")
+        return self._fill(bytearray(size), size)
+
+    def numbers(self, what: str, code: str, count: int, low: int, high: int) -> "array[int]":
+        size = struct.calcsize(code) * count
+        numbers = self._fill(array(code, bytes(size)), size)
+        for number in numbers:
+            _require(low <= number <= high, what)
+        return numbers
+
+    def number(self, what: str, low: int, high: int) -> int:
+        return self.numbers(what, "i", 1, low, high)[0]
+
+    def _fill(self, buffer: "Any", size: int) -> "Any":
+        _require(self._file.readinto(buffer) == size, "sizes")
+        self.left -= size
+        return buffer
+
+
+def _read_settings(reader: _Reader) -> Settings:
+    """Each view has one feature here, and the coefficients stay in `Tables`."""
+    number = reader.number
+    rate = number("rate", ids.MIN_RATE, ids.MAX_RATE)
+    channels = tuple(reader.block(number("channel count", 1, ids.MAX_CHANNELS)))
+    hop = number("hop", 2, ids.MAX_FRAME // 2)
+    points = number("transform", 0, ids.MAX_TRANSFORM)
+    _require(not points or (points >= max(16, 2 * hop) and not points & points - 1), "transform")
+    settings = Settings(rate, channels, hop, points)
+    settings.settle = number("settling time", 1, 255)
+    settings.memory = number("memory", 0, 15)
+    settings.on, settings.off, settings.on_frames, settings.off_frames = reader.numbers(
+        "thresholds", "i", 4, 1, 255
+    )
+    settings.bands = [
+        reader.numbers("band", "i", 3, -32768, 32767) for _ in range(number("band count", 0, 8))
+    ]
+    views = []
+    for _ in range(number("feature count", 1, 255)):
+        signal, feature = reader.block(2)
+        spectral = signal == ids.MINIMUM_PHASE or feature == ids.FLUX
+        _require(signal < ids.FIRST_BAND + len(settings.bands), "signal")
+        _require(feature < ids.FEATURE_COUNT and (points > 0 or not spectral), "feature")
+        views.append((signal, (feature,)))
+    settings.views = views
+    return settings
+
+
+def _read_tables(reader: _Reader, settings: Settings) -> Tables:
+    tables = Tables()
+    count = reader.number("tracker count", 1, 8)
+    tables.trackers = reader.numbers("trackers", "i", 4 * count, -32768, 32767)
+    tables.logs = tuple(reader.numbers("logarithms", "i", 4, 0, 1 << 24))
+    # A logarithm's whole part scales the index into the entropy terms.
+    tables.log2_q10 = reader.numbers("logarithms", "H", 256, 0, 1023)
+    tables.exp2_q15 = reader.block(2 * 256)
+    tables.entropy_terms = reader.block(4 * 257)
+    if settings.transform:
+        tables.cosine_q14 = reader.block(2 * ANGLE_STEPS)
+        tables.fold_q18 = reader.block(2 * settings.transform)
+    tables.normaliser = reader.block(12 * len(settings.channels) * len(settings.views))
+    return tables
+
+
+def _read_layer(reader: _Reader, width: int) -> Dense:
+    rows = reader.number("layer size", 1, _MAX_UNITS)
+    dilation = reader.number("dilation", 0, 255)
+    lowest = reader.number("zero point", -255, 0)
+    blocks = ((2 * width if dilation else width) + BLOCK - 1) // BLOCK
+    weights = reader.block(blocks * rows * BLOCK)
+    scales = reader.block(12 * rows)
+    return Dense(width, dilation, blocks, rows, lowest, weights, scales, reader.block(256))

@@ -1,0 +1,120 @@
+"""The int8 net in viper. Weights and activations are stored plus 128, since loads are unsigned."""
+
+# Viper cannot spell "-> None".
+# mypy: disable-error-code="return"
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from speechflag_fw.kernels.viper_types import micropython, ptr8, ptr32, uint
+
+
+@micropython.viper
+def delay(history: ptr8, inputs: ptr8, at: int, width: int, size: int) -> int:
+    """Of two frames of `inputs`, fill the first from the ring `history` and put the second there.
+
+    Return the next `at`.
+    """
+    history = ptr8(int(history) + at)
+    end = int(inputs) + width
+    while int(inputs) != end:
+        inputs[0] = history[0]
+        history[0] = inputs[width]
+        inputs = ptr8(int(inputs) + 1)
+        history = ptr8(int(history) + 1)
+    at += width
+    return at if at < size else 0
+
+
+@micropython.viper
+def multiply(weights: ptr8, total: int, inputs: ptr8, sums: ptr32, blocks: int, rows: int) -> int:
+    """Add each row's dot product to `sums`. Return what the weights' offset adds to every row.
+
+    Weights go by block of 16 inputs, then row. With a block's inputs in locals, both registers
+    are free for the weights and the total, and a multiply-add needs no spill.
+    """
+    input_total = 0
+    for _ in range(blocks):
+        x0 = inputs[0]
+        x1 = inputs[1]
+        x2 = inputs[2]
+        x3 = inputs[3]
+        x4 = inputs[4]
+        x5 = inputs[5]
+        x6 = inputs[6]
+        x7 = inputs[7]
+        x8 = inputs[8]
+        x9 = inputs[9]
+        x10 = inputs[10]
+        x11 = inputs[11]
+        x12 = inputs[12]
+        x13 = inputs[13]
+        x14 = inputs[14]
+        x15 = inputs[15]
+        input_total += x0 + x1 + x2 + x3 + x4 + x5 + x6 + x7
+        input_total += x8 + x9 + x10 + x11 + x12 + x13 + x14 + x15
+        inputs = ptr8(int(inputs) + 16)
+        row = sums
+        end = int(weights) + (rows << 4)
+        while int(weights) != end:
+            total = row[0]
+            total = weights[0] * x0 + total
+            total = weights[1] * x1 + total
+            total = weights[2] * x2 + total
+            total = weights[3] * x3 + total
+            total = weights[4] * x4 + total
+            total = weights[5] * x5 + total
+            total = weights[6] * x6 + total
+            total = weights[7] * x7 + total
+            total = weights[8] * x8 + total
+            total = weights[9] * x9 + total
+            total = weights[10] * x10 + total
+            total = weights[11] * x11 + total
+            total = weights[12] * x12 + total
+            total = weights[13] * x13 + total
+            total = weights[14] * x14 + total
+            total = weights[15] * x15 + total
+            row[0] = total
+            row = ptr32(int(row) + 4)
+            weights = ptr8(int(weights) + 16)
+    return input_total << 7
+
+
+@micropython.viper
+def activate(
+    scales: ptr32,
+    value: int,
+    sums: ptr32,
+    outputs: ptr8,
+    table: ptr8,
+    rows: int,
+    excess: int,
+    lowest: int,
+) -> object:
+    """Requantise and clear `sums`. A row's `scales` are its bias, multiplier and shift.
+
+    `table` gives the output for each result from `lowest` to 255 above it. The 62-bit product is
+    built from 16-bit halves; only the two low halves' needs all 32 bits, and that is unsigned.
+    """
+    pad = int(uint(-1) >> 31 >> 1) & 32
+    for row in range(rows):
+        value = sums[row] + scales[0] - excess << pad >> pad
+        sums[row] = 0
+        high = value >> 16
+        value &= 0xFFFF
+        scale_high = scales[1] >> 16
+        scale_low = scales[1] & 0xFFFF
+        value = int(uint(value * scale_low) >> 16) + value * scale_high
+        middle = (value & 0xFFFF) + high * scale_low
+        value = ((value >> 16) + high * scale_high << 1) + (middle + 0x4000 >> 15)
+        shift = scales[2]
+        mask = (1 << shift) - 1
+        if value & mask > (mask >> 1) - (value >> 31):  # halves go away from zero
+            value = (value >> shift) + 1
+        else:
+            value >>= shift
+        if value < lowest:
+            value = lowest
+        elif value > lowest + 255:
+            value = lowest + 255
+        outputs[row] = table[value - lowest]
+        scales = ptr32(int(scales) + 12)

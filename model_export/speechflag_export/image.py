@@ -1,0 +1,83 @@
+"""A model as the flat image that `speechflag_fw.image` loads on a chip.
+
+All is little-endian and laid out as the viper kernels use it, so the chip converts nothing.
+"""
+
+import struct
+import zlib
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from speechflag_export.model_file import read_model
+from speechflag_fw import image
+from speechflag_fw import settings as ids
+from speechflag_fw.kernels.numpy_arithmetic import EXP2_Q15, LOG2_Q10, cosine_q14, log2_of
+from speechflag_fw.kernels.numpy_features import ENTROPY_TERMS, MEAN_KNEE
+from speechflag_fw.kernels.numpy_phase import fold_q18
+from speechflag_fw.network import Layer
+from speechflag_fw.settings import Settings
+
+
+def build_image(model_data: bytes) -> bytes:
+    """The image of a .tflite model file."""
+    model = read_model(model_data)
+    return pack_image(model.settings, model.layers)
+
+
+def pack_image(settings: Settings, layers: Sequence[Layer]) -> bytes:
+    """The image of a front end and a net."""
+    sections = [*_front_end(settings), _words(len(layers))]
+    for layer in layers:
+        sections += _layer(layer)
+    return seal_image(b"".join(sections))
+
+
+def seal_image(body: bytes) -> bytes:
+    """Put the header in front."""
+    return struct.pack(image.HEADER, image.MAGIC, image.FORMAT, len(body), zlib.crc32(body)) + body
+
+
+def _pack(kind: str, values: ArrayLike) -> bytes:
+    return np.asarray(values).astype(kind).tobytes()
+
+
+def _words(*values: ArrayLike) -> bytes:
+    return b"".join(_pack("<i4", value) for value in values)
+
+
+def _front_end(settings: Settings) -> Iterator[bytes]:
+    kinds = [(signal, feature) for signal, features in settings.views for feature in features]
+    spectral = any(signal == ids.MINIMUM_PHASE or feature == ids.FLUX for signal, feature in kinds)
+    points = settings.transform if spectral else 0
+    count, frame = len(settings.channels), settings.frame
+    yield _words(settings.rate, count) + bytes(settings.channels)
+    yield _words(settings.hop, points, settings.settle, settings.memory)
+    yield _words(settings.on, settings.off, settings.on_frames, settings.off_frames)
+    yield _words(len(settings.bands), settings.bands)
+    yield _words(len(kinds)) + _pack("u1", kinds)
+    yield _words(len(settings.trackers), settings.trackers)
+    knee = MEAN_KNEE * frame
+    yield _words(knee, log2_of(frame), log2_of(frame - 1), log2_of(knee))
+    yield _pack("<u2", LOG2_Q10) + _pack("<u2", EXP2_Q15)
+    yield _words(ENTROPY_TERMS)
+    if points:
+        yield _pack("<u2", cosine_q14(image.ANGLE_STEPS) + 2**15)
+        yield _pack("<u2", fold_q18(points) + 2**15)
+    floors_q8, centres_q8 = np.array(settings.floors_q8), np.array(settings.centres_q8)
+    state = np.stack([floors_q8, centres_q8 << 8, floors_q8 << 9], axis=-1)
+    yield _words(state.reshape(len(kinds), count, -1).swapaxes(0, 1))
+
+
+def _layer(layer: Layer) -> Iterator[bytes]:
+    rows, inputs = layer.weights.shape
+    yield _words(rows, layer.dilation, -128 - layer.output_zero)
+    weights = np.pad(layer.weights.astype(np.int64), ((0, 0), (0, -inputs % image.BLOCK)))
+    yield _pack("u1", weights.reshape(rows, -1, image.BLOCK).swapaxes(0, 1) + 128)
+    # The kernels' inputs are 128 too large. Should this wrap, so will their sum, and back again.
+    bias = layer.bias - (layer.input_zero + 128) * weights.sum(axis=1)
+    yield _words(np.stack([bias, layer.multiplier_q31, layer.shift], axis=-1))
+    clamped = np.arange(-128, 128).clip(layer.low, layer.high)
+    outputs = clamped if layer.table is None else layer.table[clamped + 128]
+    yield _pack("u1", outputs.astype(np.int64) + 128)

@@ -1,0 +1,205 @@
+"""Every viper kernel against its NumPy twin, in the interpreter and as each chip's code."""
+
+import itertools
+from array import array
+
+import numpy as np
+import pytest
+
+from speechflag.bench.chips.runner import pipeline_on
+from speechflag.recordings import ReadOptions, read_recording
+from speechflag.training.presets import PRESETS
+from speechflag_export.image import pack_image
+from speechflag_fw import settings as ids
+from speechflag_fw.kernels import plain_packets
+from speechflag_fw.kernels.numpy_arithmetic import LOG2_Q10, log2_q10
+from speechflag_fw.kernels.numpy_features import Features, flux, log_magnitudes_q10
+from speechflag_fw.kernels.numpy_filter import SIGNAL_LIMIT, BandFilter
+from speechflag_fw.kernels.numpy_net import Net
+from speechflag_fw.kernels.numpy_normaliser import Normaliser
+from speechflag_fw.kernels.numpy_phase import Transform
+from speechflag_fw.kernels.numpy_pipeline import FrontEnd
+from speechflag_fw.kernels.viper_pipeline import Tables
+from tests.viper.cases import hard_rows, random_layer, random_model
+
+
+def frames_of(pipeline, signal):
+    return np.frombuffer(pipeline.frames[signal], np.int32).reshape(len(pipeline.live), -1)
+
+
+def features_of(pipeline):
+    """(kinds, channels)"""
+    lanes = ids.FEATURE_COUNT * np.arange(len(pipeline.live))
+    return np.frombuffer(pipeline.features_q8, np.int32)[np.array(pipeline.kinds)[:, None] + lanes]
+
+
+def filtered_signals(settings, hops):
+    raw, _ = FrontEnd(settings).filter(hops)
+    signals = {ids.RAW: raw}
+    for signal, band in enumerate(settings.bands, ids.FIRST_BAND):
+        lanes = [BandFilter(band).run(lane.ravel().tolist()) for lane in raw.swapaxes(0, 1)]
+        signals[signal] = np.reshape(lanes, (len(lanes), len(raw), -1)).swapaxes(0, 1)
+    return signals
+
+
+def assert_every_stage_matches(pipeline, settings, layers, rows):
+    rows = rows[: len(rows) - len(rows) % settings.hop].reshape(-1, settings.hop, rows.shape[1])
+    hops = rows[..., list(settings.channels)].swapaxes(1, 2).tolist()
+    expected = FrontEnd(settings).run(hops)
+    signals = filtered_signals(settings, hops)
+    inputs = Normaliser(settings).run(expected.features_q8, expected.live)
+    scores = Net(layers).run(inputs) * expected.live.any(axis=1)
+    scores[0] = -1
+    assert len(set(scores)) > 3, "the input does not exercise the net"
+    for index, hop in enumerate(rows):
+        for slot, row in enumerate(hop):
+            pipeline.put(array("i", row), slot)
+        score = pipeline.step()
+        for signal in pipeline.frames.keys() & signals.keys():
+            newest = frames_of(pipeline, signal)[:, settings.hop :]
+            assert newest.tolist() == signals[signal][index].tolist(), (index, signal)
+        assert list(pipeline.live) == expected.live[index].tolist(), index
+        assert pipeline.bad_mask == expected.bad_mask[index], index
+        assert features_of(pipeline).tolist() == expected.features_q8[index].tolist(), index
+        normalised = [value - 128 for value in pipeline.net.inputs[: inputs.shape[1]]]
+        assert normalised == inputs[index].tolist(), index
+        assert score == scores[index], index
+
+
+def check(machine, model, rows):
+    assert_every_stage_matches(pipeline_on(machine, pack_image(*model)), *model, rows)
+
+
+@pytest.mark.parametrize("signal", ["railed", "alternating", "random"])
+def test_every_stage_is_exact_on_hard_input(machine, signal):
+    check(machine, random_model(channels=(8, 0, 3, 4, 2, 1)), hard_rows(signal, 250, 9))
+
+
+@pytest.mark.parametrize(
+    "name, channels, rate",
+    [("cyton-words/aloud/P001/Sim.csv.gz", 8, 250), ("daisy-scalp/scalp16.csv.gz", 16, 125)],
+)
+def test_every_stage_is_exact_on_real_recordings(machine, data, name, channels, rate):
+    recording = read_recording(data / name, ReadOptions(rate=rate))
+    model = random_model(channels=channels, rate=rate)
+    check(machine, model, recording.counts()[: 2 * rate])
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("channels, rate", [(16, 125), (9, 250), (4, 200), (1, 512)])
+def test_every_preset_is_exact_at_every_rate(machine, preset, channels, rate):
+    model = random_model(preset, channels, rate)
+    check(machine, model, hard_rows("random", 10 * model[0].hop, channels, seed=rate))
+
+
+def test_a_reset_forgets_all_signal(machine):
+    model = random_model()
+    pipeline = pipeline_on(machine, pack_image(*model))
+    assert_every_stage_matches(pipeline, *model, hard_rows("railed", 65, 3))
+    pipeline.reset()
+    assert_every_stage_matches(pipeline, *model, hard_rows("random", 65, 3))
+
+
+def extreme_frames(length, random):
+    """Frames at the limit of what a filter gives out, and at the other end."""
+    time = np.arange(length)
+    shapes = [np.ones(length), (-1.0) ** time, time == 0, time == length - 1, time < length // 2]
+    shapes += [2.0 * (time == 3) - 1, np.cos(np.pi * time / 2), np.sin(time), np.zeros(length)]
+    shapes += [*random.choice([-1, 1], (3, length)), *random.uniform(-1, 1, (4, length))]
+    for size in (SIGNAL_LIMIT, -SIGNAL_LIMIT, SIGNAL_LIMIT - 1, 2047, 255, 2, 1, -1, SIGNAL_LIMIT):
+        yield np.rint(np.array(shapes) * size).astype(np.int64)
+
+
+@pytest.mark.parametrize("hop, points", [(2, 16), (5, 32), (8, 16), (15, 64), (64, 256)])
+def test_spectra_and_features_of_the_most_extreme_frames_are_exact(machine, hop, points):
+    settings, layers = random_model("paper", 16)
+    settings.hop, settings.frame, settings.transform = hop, 2 * hop, points
+    settings.views = ((ids.RAW, range(10)), (ids.MINIMUM_PHASE, range(8)))
+    pipeline = pipeline_on(machine, pack_image(settings, layers))
+    transform, features = Transform(2 * hop, points), Features(2 * hop, range(10))
+    before_q10 = np.zeros((16, points // 2), np.int64)
+    for frames in extreme_frames(2 * hop, np.random.default_rng(hop)):
+        frames_of(pipeline, ids.RAW)[:] = frames
+        pipeline.analyse()
+        spectrum = transform.spectrum(frames)
+        twin = transform.minimum_phase(*spectrum)
+        now_q10 = log_magnitudes_q10(*spectrum)
+        values = [features(frames) | {ids.FLUX: flux(now_q10, before_q10)}, features(twin)]
+        before_q10 = now_q10
+        assert frames_of(pipeline, ids.MINIMUM_PHASE).tolist() == twin.tolist()
+        assert features_of(pipeline).tolist() == [
+            values[signal][kind].tolist() for signal, kinds in settings.views for kind in kinds
+        ]
+
+
+def test_logarithms_are_exact_up_to_the_largest_word(machine):
+    edges = [(1 << bit) + step for bit in range(32) for step in (-1, 0, 1)][:-2]
+    values = np.append(edges, 2 ** np.random.default_rng(0).uniform(0, 31, 3000)).astype(np.int32)
+    words = values.copy()
+    machine.take_logs(words, 0, len(words), Tables().top_bits, LOG2_Q10.astype(np.uint16))
+    assert words.tolist() == log2_q10(values).tolist()
+
+
+def requantise(total, multiplier, shift):
+    """tflite-micro's two roundings, in unbounded integers."""
+    high = (total * multiplier + (1 << 30)) >> 31
+    size = (abs(high) + (1 << shift >> 1)) >> shift
+    return -size if high < 0 else size
+
+
+def test_requantisation_rounds_twice_for_any_32_bit_sum(machine):
+    random = np.random.default_rng(0)
+    totals = [0, 1, -1, 3, -3, 6, -6, 65535, -65536, (1 << 31) - 1, -(1 << 31), 3 << 29, -3 << 29]
+    multipliers = [0, 1 << 30, (1 << 30) + 65535, (1 << 31) - 1]
+    cases = list(itertools.product(totals, multipliers, range(32)))
+    for shift in random.integers(0, 32, 3000).tolist():
+        limit = 1 << min(shift + 7, 31)
+        cases.append((random.integers(-limit, limit), random.integers(1 << 30, 1 << 31), shift))
+    scales, outputs = np.array(cases, np.int32), bytearray(len(cases))
+    sums = np.zeros(len(cases), np.int32)
+    machine.activate(scales, 0, sums, outputs, bytes(range(256)), len(cases), 0, -100)
+    expected = [min(max(requantise(*case) + 100, 0), 255) for case in scales.tolist()]
+    assert list(outputs) == expected
+
+
+def test_the_net_is_exact_with_saturated_weights_and_inputs(machine):
+    random = np.random.default_rng(0)
+    settings, _ = random_model("bands-240ms", 16)
+    layers = [random_layer(random, 560, 3), random_layer(random, 3, 1, dilation=3, table=True)]
+    layers[0].weights[:2] = [[127], [-128]]
+    layers[0].shift[:2] = 16
+    net = pipeline_on(machine, pack_image(settings, layers)).net
+    inputs = random.choice(np.int8([-128, 127]), (24, 560))
+    inputs[[3, 4, 9]] = [[127], [-128], [127]]
+    scores = []
+    for frame in inputs:
+        net.inputs[:560] = (frame.astype(int) + 128).astype(np.uint8).tobytes()
+        scores.append(net.run())
+    assert scores == Net(layers).run(inputs).tolist()
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        b"\x7f\xff\xff\x80\x00\x00" * 6,
+        b"\xff" * 36,
+        bytes(36),
+        np.random.default_rng(0).bytes(36),
+        bytes.fromhex("A000000001FFFFFF7FFFFF800000028A41FB302E000000A0C0A002A0FF8021A0C0A00100"),
+    ],
+    ids=["alternating", "ones", "zeros", "random", "packet"],
+)
+def test_packet_kernels_match_their_cpython_twins(machine, source):
+    def results(kernels):
+        for start in range(4):
+            row, copy = array("i", [7] * 12), bytearray(source)
+            kernels.unpack_24(source, start, row, 3, 8)
+            yield row.tolist()
+            for bits in (18, 19):
+                kernels.unpack_fields(source, start, row, bits)
+                yield row.tolist()
+            kernels.copy_bytes(copy, 1, copy, 1 + start, 30)
+            yield copy
+            yield [kernels.find_byte(source, start, 30, value) for value in (0, 0xA0, 0xFF)]
+
+    assert list(results(machine)) == list(results(plain_packets))
