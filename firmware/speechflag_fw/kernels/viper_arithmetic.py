@@ -9,6 +9,7 @@ Each `viper_` module computes what its `numpy_` namesake does, which also says w
   a 64-bit load drops. Sums and products need that only before a comparison or a right shift.
 - A call to another function, `//` and a literal of 2**30 or more all enter the interpreter.
   So there are none, and a logarithm is either a pass of its own or written out.
+- In the interpreted callers, assigning more than three names at once would allocate.
 - Nothing checks bounds. Sizes come from a validated image, and an index that depends on
   coefficients or signal is masked or clamped.
 """
@@ -35,9 +36,14 @@ def take_logs(words: ptr32, value: int, count: int, top_bits: ptr8, log2_q10: pt
     while int(words) != end:
         value = words[0]
         if value:
-            top = 16 if value >> 16 else 0
-            if value >> top >> 8:
-                top += 8
-            top += top_bits[value >> top & 255]
-            words[0] = log2_q10[value << 30 - top >> 22 & 255] + (top << 10)
+            if value >> 15:
+                whole_q10 = 23 << 10
+            else:
+                value <<= 16
+                whole_q10 = 7 << 10
+            if not value >> 23:
+                value <<= 8
+                whole_q10 -= 8 << 10
+            top = top_bits[value >> 23 & 255]
+            words[0] = log2_q10[value >> top >> 15 & 255] + (top << 10) + whole_q10
         words = ptr32(int(words) + 4)

@@ -5,7 +5,12 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from speechflag_fw.kernels.viper_types import micropython, ptr8, ptr32, uint
+    from speechflag_fw.kernels.viper_types import const, micropython, ptr8, ptr16, ptr32, uint
+
+# A row's scales are three words: bias, multiplier and shift. These are halves of the last two.
+_LOW = const(2)
+_HIGH = const(3)
+_SHIFT = const(4)
 
 
 @micropython.viper
@@ -81,7 +86,7 @@ def multiply(weights: ptr8, total: int, inputs: ptr8, sums: ptr32, blocks: int, 
 
 @micropython.viper
 def activate(
-    scales: ptr32,
+    scales: ptr16,
     value: int,
     sums: ptr32,
     outputs: ptr8,
@@ -90,31 +95,30 @@ def activate(
     excess: int,
     lowest: int,
 ) -> object:
-    """Requantise and clear `sums`. A row's `scales` are its bias, multiplier and shift.
+    """Requantise and clear `sums`.
 
     `table` gives the output for each result from `lowest` to 255 above it. The 62-bit product is
     built from 16-bit halves; only the two low halves' needs all 32 bits, and that is unsigned.
     """
     pad = int(uint(-1) >> 31 >> 1) & 32
-    for row in range(rows):
-        value = sums[row] + scales[0] - excess << pad >> pad
-        sums[row] = 0
+    highest = lowest + 255
+    end = int(sums) + (rows << 2)
+    while int(sums) != end:
+        value = sums[0] + ptr32(scales)[0] - excess << pad >> pad
+        sums[0] = 0
         high = value >> 16
         value &= 0xFFFF
-        scale_high = scales[1] >> 16
-        scale_low = scales[1] & 0xFFFF
-        value = int(uint(value * scale_low) >> 16) + value * scale_high
-        middle = (value & 0xFFFF) + high * scale_low
-        value = ((value >> 16) + high * scale_high << 1) + (middle + 0x4000 >> 15)
-        shift = scales[2]
-        mask = (1 << shift) - 1
-        if value & mask > (mask >> 1) - (value >> 31):  # halves go away from zero
-            value = (value >> shift) + 1
-        else:
-            value >>= shift
+        value = int(uint(value * scales[_LOW]) >> 16) + value * scales[_HIGH]
+        middle = high * scales[_LOW] + (value & 0xFFFF) + 0x4000 >> 15
+        value = (high * scales[_HIGH] + (value >> 16) << 1) + middle
+        if scales[_SHIFT]:  # halves go away from zero
+            value = (value >> 31) + value >> scales[_SHIFT] - 1
+            value -= value >> 1
         if value < lowest:
-            value = lowest
-        elif value > lowest + 255:
-            value = lowest + 255
-        outputs[row] = table[value - lowest]
-        scales = ptr32(int(scales) + 12)
+            value = 0
+        else:
+            value = 255 if value > highest else value - lowest
+        outputs[0] = table[value]
+        outputs = ptr8(int(outputs) + 1)
+        sums = ptr32(int(sums) + 4)
+        scales = ptr16(int(scales) + 12)

@@ -215,7 +215,8 @@ class ViperPipeline:
 
     def _make_features(self) -> None:
         kernels, tables, take_logs = self._features, self._tables, self._arithmetic.take_logs
-        frames, sizes, sums, features = self._all_frames, self._sizes, self._sums, self.features_q8
+        frames, features = self._all_frames, self.features_q8
+        sizes, sums = self._sizes, self._sums
         wanted, lanes, length = self._wanted, len(self._wanted), self._settings.frame
         knee, log_length, log_degrees, log_knee = tables.logs
         kernels.measure_frames(frames, 0, sizes, features, wanted, lanes, length)

@@ -89,7 +89,8 @@ class Transform:
 
     def minimum_phase(self, frames: memoryview) -> None:
         """Write each channel's twin. This uses up the spectrum."""
-        kernels, tables, points, width = self._kernels, self._tables, self._points, self._width
+        kernels, tables = self._kernels, self._tables
+        points, width = self._points, self._width
         work, imaginary_halves, real, real_halves = self._areas
         self._dot(tables.fold_q18, self._fold)
         kernels.rotate_bins(
