@@ -95,7 +95,7 @@ def make_folds(
 
 
 def excerpt(recording: Recording, start: int, stop: int) -> Recording:
-    """Rows `start` to `stop` as a recording of their own, with their labels and gaps."""
+    """Rows `start` to `stop` as a recording of their own, with their labels and gaps only."""
     if (start, stop) == (0, len(recording.microvolts)):
         return recording
     begin, end = start / recording.rate, stop / recording.rate
@@ -111,6 +111,9 @@ def excerpt(recording: Recording, start: int, stop: int) -> Recording:
         gaps=tuple(Gap(first - start, last - first) for first, last in edges if first < last),
         labels=None if recording.labels is None else labels,
         start_time=None if recording.start_time is None else recording.start_time + begin,
+        timestamps=None,
+        band_powers=None,
+        epochs=(),
     )
 
 

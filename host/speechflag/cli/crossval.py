@@ -1,0 +1,73 @@
+"""speechflag crossval: train and score, leaving out one part of the data at a time."""
+
+import argparse
+import json
+from typing import Any
+
+from speechflag.cli.evaluate import add_scoring_options, check_report, show
+from speechflag.cli.options import read_options
+from speechflag.cli.train import add_training_options, training_options
+from speechflag.errors import InputError
+from speechflag.evaluation import splits
+from speechflag.evaluation.crossval import Design, cross_validate, possible_designs, summarise_folds
+from speechflag.evaluation.parallel import add_parallel_options
+from speechflag.evaluation.scoring import Study
+from speechflag.evaluation.tables import format_result
+from speechflag.recordings import load_dataset
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    split = parser.add_mutually_exclusive_group(required=True)
+    split.add_argument("--by", choices=splits.BY, help="what each fold leaves out")
+    split.add_argument(
+        "--tables",
+        action="store_true",
+        help="print the papers' tables: within subject, across subjects and across sessions",
+    )
+    parser.add_argument(
+        "--within",
+        choices=splits.WITHIN,
+        help="train only on the tested subject's or session's data",
+    )
+    parser.add_argument(
+        "--blocks",
+        type=int,
+        default=splits.TIME_BLOCKS,
+        metavar="N",
+        help="time blocks in each recording, for --by time (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--shift-labels",
+        action="store_true",
+        help="a control: untie the labels from the signal before training, and expect chance",
+    )
+    add_parallel_options(parser)
+    add_training_options(parser)
+    add_scoring_options(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    if args.blocks < 2:
+        raise InputError(f"--blocks {args.blocks} leaves nothing to train on. Give 2 or more")
+    if args.tables and (args.report or args.within):
+        raise InputError("--report and --within belong to one table. Choose it with --by")
+    check_report(args)
+    options = training_options(args)
+    recordings = load_dataset(args.data, read_options(args))
+
+    def run(design: Design) -> tuple[Study, dict[str, Any]]:
+        study = cross_validate(
+            recordings, design, options, args.jobs, args.scheduler, args.shift_labels
+        )
+        return study, summarise_folds(study, design)
+
+    if not args.tables:
+        show(args, *run(Design(args.by, args.within, args.blocks)))
+        return 0
+    tables = (run(design)[1] for design in possible_designs(recordings, args.blocks))
+    if args.json:
+        print(json.dumps({"tables": list(tables)}))
+    else:
+        for table in tables:
+            print(format_result(table), end="\n\n", flush=True)
+    return 0

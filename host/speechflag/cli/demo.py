@@ -1,0 +1,97 @@
+"""speechflag demo: the whole chain, on a simulated wearer."""
+
+import argparse
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from speechflag.bench.replay import replay
+from speechflag.bench.targets import make_target
+from speechflag.errors import DeviceError
+from speechflag.evaluation.scoring import evaluate
+from speechflag.evaluation.tables import figure
+from speechflag.files import check_writable, write_atomically
+from speechflag.recordings.recording import Recording
+from speechflag.simulation import simulate_wearer, write_recording
+from speechflag.training import TrainOptions, fit
+
+_TRAINING_SECONDS = 180
+_LIVE_SECONDS = 60
+_LINE_SECONDS = 15
+_LINE_CELLS = 60
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="keep the model, both takes and the events here"
+    )
+
+
+def main(args: argparse.Namespace) -> int:
+    if args.out:
+        check_writable(args.out / "demo.tflite")
+    _say("The data is SIMULATED. It shows that the pipeline works, not how accurate it is.\n")
+    training = simulate_wearer(_TRAINING_SECONDS, seed=1)
+    live = simulate_wearer(_LIVE_SECONDS, seed=2)
+    _say(
+        f"1. Simulated {_TRAINING_SECONDS} s of a wearer: {len(training.channel_names)} channels "
+        f"at {training.rate} Hz, {len(training.labels or ())} words. Training..."
+    )
+    model = fit([training], TrainOptions()).model
+    _say(f"2. Exported an int8 model of {len(model.data):,} bytes.")
+    _say(f"3. Playing {_LIVE_SECONDS} new seconds to the firmware, as a Cyton+Daisy would...")
+    played = replay(model, live, make_target("linux"), "daisy")
+    _say(f"\n{timeline(live, played.events)}\n")
+    _say(_verdict(evaluate(model, [live])))
+    _say(f"Firmware against detect: {played.mismatches} mismatches in {played.frames} frames.")
+    if args.out:
+        model.save(args.out / "demo.tflite")
+        write_recording(training, args.out / "demo-training.txt")
+        write_recording(live, args.out / "demo-live.txt")
+        lines = (json.dumps(event, separators=(",", ":")) + "\n" for event in played.events)
+        write_atomically(args.out / "demo-events.jsonl", "".join(lines))
+        _say(f"Kept demo.tflite, demo-training.txt, demo-live.txt and the events in {args.out}")
+    if not played.passed:
+        raise DeviceError(
+            f"the firmware disagrees with detect: {'; '.join(played.problems) or 'frames differ'}. "
+            "Install speechflag again, and report it if it remains"
+        )
+    return 0
+
+
+def timeline(recording: Recording, events: Sequence[dict[str, Any]]) -> str:
+    """The labels above the flag that the events give, a few seconds to a line."""
+    flag = np.zeros(len(recording.microvolts), dtype=bool)
+    for event in events:
+        if event["event"] in ("speech_start", "speech_end"):
+            flag[event["sample"] :] = event["event"] == "speech_start"
+    truth = recording.speech_mask()
+    blocks = []
+    for second in range(0, int(recording.duration), _LINE_SECONDS):
+        rows = slice(second * recording.rate, (second + _LINE_SECONDS) * recording.rate)
+        blocks.append(
+            f"{second:4} s  truth  {_cells(truth[rows])}\n{'flag':>12}   {_cells(flag[rows])}"
+        )
+    return "\n\n".join(blocks)
+
+
+def _cells(mask: NDArray[np.bool_]) -> str:
+    return "".join("#" if cell.any() else "." for cell in np.array_split(mask, _LINE_CELLS))
+
+
+def _verdict(scores: dict[str, Any]) -> str:
+    return (
+        f"On simulated data: {scores['word_recall']:.0%} of words found, "
+        f"{figure(scores['false_starts_per_min'], 1)} false starts a minute, "
+        f"onset after {figure(scores['onset_ms'], 0)} ms.\n"
+        f"F1 {figure(scores['f1'], 2)} (always speech: {figure(scores['always_speech_f1'], 2)}), "
+        f"balanced accuracy {figure(scores['balanced_accuracy'], 2)}."
+    )
+
+
+def _say(text: str) -> None:
+    print(text, flush=True)

@@ -1,0 +1,53 @@
+"""speechflag evaluate: score a model against labels."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+from speechflag.cli.options import add_read_options, read_options
+from speechflag.evaluation.page import check_charts
+from speechflag.evaluation.scoring import Study, study_model, summarise
+from speechflag.evaluation.tables import format_result
+from speechflag.files import check_writable
+from speechflag.model import load_model
+from speechflag.recordings import load_dataset
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", type=Path, metavar="MODEL.tflite")
+    add_scoring_options(parser)
+
+
+def add_scoring_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "data", type=Path, nargs="+", metavar="DATA", help="labelled recordings, or folders of them"
+    )
+    parser.add_argument("--json", action="store_true", help="print the figures as JSON")
+    parser.add_argument(
+        "--report", type=Path, metavar="FILE.html", help="also write a self-contained page"
+    )
+    add_read_options(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    check_report(args)
+    model = load_model(args.model)
+    study = study_model(model, load_dataset(args.data, read_options(args)))
+    show(args, study, summarise(study))
+    return 0
+
+
+def check_report(args: argparse.Namespace) -> None:
+    """Refuse a report that cannot be written, before the work."""
+    if args.report:
+        check_writable(args.report, ".html")
+        check_charts()
+
+
+def show(args: argparse.Namespace, study: Study, result: dict[str, Any]) -> None:
+    print(json.dumps(result) if args.json else format_result(result), flush=True)
+    if args.report:
+        from speechflag.evaluation.report import write_report
+
+        write_report(args.report, study, result)

@@ -1,0 +1,189 @@
+"""The report's charts. Each function draws on a Matplotlib figure."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.patches import Patch
+from numpy.typing import NDArray
+
+from speechflag.evaluation import metrics
+from speechflag.evaluation.page import BLUE, GREEN, GREY, ORANGE, RED
+from speechflag.evaluation.reliance import Reliance, remove_band
+from speechflag.evaluation.scoring import Outcome, joined, truth_and_flag
+
+ZOOM_SECONDS = 20
+_LONGEST_NAME = 36
+_SETTLE_SECONDS = 2
+
+
+def draw_folds(figure: Any, folds: Sequence[Mapping[str, Any]], mean: Mapping[str, Any]) -> None:
+    rows = [*folds, {**mean, "name": "mean"}]
+    left, right = figure.subplots(1, 2, sharey=True)
+    for axes, key, title in ((left, "f1", "F1"), (right, "balanced_accuracy", "Balanced accuracy")):
+        for at, row in enumerate(rows):
+            colour = RED if row is rows[-1] else BLUE
+            if bounds := row["intervals"][key]:
+                axes.plot(bounds, [at, at], color=colour, linewidth=2, alpha=0.5)
+            axes.plot(_numbers([row[key]]), [at], "o", color=colour)
+        axes.set(title=title, xlim=(0, 1.02))
+    always = _numbers([row["always_speech_f1"] for row in rows])
+    left.plot(always, range(len(rows)), "|", color=GREY, markersize=12, markeredgewidth=1.5)
+    right.axvline(0.5, color=GREY, linewidth=1.5)
+    _name_rows(left, [row["name"] for row in rows])
+
+
+def draw_curves(figure: Any, sweep: Mapping[int, metrics.Scores], used: Mapping[str, Any]) -> None:
+    left, right = figure.subplots(1, 2)
+    for axes, across, up in (
+        (left, "recall", "precision"),
+        (right, "false_starts_per_min", "word_recall"),
+    ):
+        # Precision means nothing once the flag has stopped rising.
+        points = {on: each for on, each in sweep.items() if each["recall"] or axes is right}
+        xs, ys = (_numbers([each[key] for each in points.values()]) for key in (across, up))
+        axes.plot(xs, ys, ".-", color=BLUE, clip_on=False)
+        axes.plot(
+            *_numbers([used[across], used[up]]), "o", color=RED, clip_on=False, label="as trained"
+        )
+        axes.set(ylim=(0, 1.08))
+        axes.set_xlim(0, 1.02 if axes is left else max(1, 1.1 * np.nanmax([0, *xs])))
+        _mark_thresholds(axes, dict(zip(points, zip(xs, ys, strict=True), strict=True)))
+    share = used["always_speech_f1"] / (2 - used["always_speech_f1"])
+    left.axhline(share, color=GREY, linestyle="--", linewidth=1, label="always speech")
+    left.set(title="Precision and recall", xlabel="recall", ylabel="precision")
+    left.legend(loc="lower left", ncols=2)
+    right.set(
+        title="False starts", xlabel="false starts per minute of silence", ylabel="words found"
+    )
+
+
+def draw_onsets(figure: Any, delays_ms: NDArray[np.float64], hop_ms: float) -> None:
+    low, median, high = np.quantile(delays_ms, [0.01, 0.5, 0.99])
+    edges = np.arange(min(low, 0) // hop_ms - 1, max(high, 0) // hop_ms + 3) * hop_ms
+    axes = figure.subplots()
+    axes.hist(np.clip(delays_ms, low, high), edges, color=BLUE, edgecolor="white", linewidth=0.5)
+    axes.axvline(0, color=GREY, label="start of the label")
+    axes.axvline(median, color=RED, label=f"median, {median:.0f} ms")
+    axes.set(xlabel="ms from the label's start to speech_start", ylabel="words")
+    axes.yaxis.get_major_locator().set_params(integer=True)
+    axes.legend()
+
+
+def draw_agreement(figure: Any, recordings: Mapping[str, Sequence[Outcome]]) -> None:
+    """One strip for each recording, coloured by whether flag and label agree."""
+    axes = figure.subplots()
+    kinds = {"speech flagged": BLUE, "speech missed": ORANGE, "silence flagged": RED}
+    for row, parts in enumerate(recordings.values()):
+        truth, flag = truth_and_flag(parts)
+        axes.broken_barh([(0, parts[0].recording.duration)], (row - 0.4, 0.8), color="#eef1f5")
+        masks = (truth & flag, truth & ~flag, flag & ~truth)
+        for mask, colour in zip(masks, kinds.values(), strict=True):
+            axes.broken_barh(_spans(parts, mask), (row - 0.4, 0.8), color=colour, linewidth=0)
+    _name_rows(axes, list(recordings))
+    axes.set(xlabel="seconds", xmargin=0)
+    axes.grid(False)
+    handles = [Patch(color=colour, label=name) for name, colour in kinds.items()]
+    figure.legend(handles=handles, loc="outside upper right", ncols=len(kinds))
+
+
+def draw_signal(figure: Any, parts: Sequence[Outcome]) -> None:
+    """The signal, score, label and flag around the middle word of a recording."""
+    recording, model = parts[0].recording, parts[0].model
+    truth, flag = truth_and_flag(parts)
+    time = _frame_times(parts)
+    middle = time[truth][truth.sum() // 2] if truth.any() else time[flag.argmax()]
+    start = max(0, min(middle - ZOOM_SECONDS / 2, recording.duration - ZOOM_SECONDS))
+    stop = min(start + ZOOM_SECONDS, recording.duration)
+    channels = len(model.channel_names)
+    top, scores, strips = figure.subplots(
+        3, 1, sharex=True, height_ratios=[max(channels, 5), 4, 1.6]
+    )
+    _draw_channels(top, parts[0], start, stop)
+    for begin, length in _spans(parts, truth):
+        if begin < stop and begin + length > start:
+            for axes in (top, scores):
+                axes.axvspan(begin, begin + length, color=GREEN, alpha=0.14, linewidth=0)
+
+    shown = (time >= start) & (time <= stop)
+    score = joined(parts, lambda each: each.trace.score[each.frames])
+    scores.plot(time[shown], score[shown], color=BLUE, linewidth=1.2, clip_on=False)
+    on = joined(parts, lambda each: np.full(len(each.truth), each.model.settings.on))
+    scores.plot(time[shown], on[shown], color=GREY, linestyle="--", linewidth=0.8)
+    scores.set(ylabel="score", ylim=(0, 255), yticks=[0, 128, 255])
+    strips.broken_barh(_spans(parts, truth), (-0.4, 0.8), color=GREEN, linewidth=0)
+    strips.broken_barh(_spans(parts, flag), (0.6, 0.8), color=BLUE, linewidth=0)
+    _name_rows(strips, ["label", "flag"])
+    strips.set(xlabel="seconds", xlim=(start, stop))
+    for axes in figure.axes:
+        axes.grid(False)
+
+
+def draw_reliance(figure: Any, reliance: Reliance) -> None:
+    groups = {"Band": reliance.bands, "Channel": reliance.channels, "Feature": reliance.features}
+    slots = max(map(len, groups.values()))
+    for axes, (title, costs) in zip(
+        figure.subplots(1, 3, sharex=True), groups.items(), strict=True
+    ):
+        bars = axes.barh(range(len(costs)), list(costs.values()), height=0.7, color=BLUE)
+        axes.bar_label(bars, fmt="{:z.2f}", padding=3, fontsize=8)
+        _name_rows(axes, list(costs))
+        axes.set(title=title, xmargin=0.3, ylim=(slots - 0.5, -0.5))
+        axes.grid(False, axis="y")
+    figure.supxlabel("balanced accuracy lost without it", fontsize=9)
+
+
+def _draw_channels(axes: Any, outcome: Outcome, start: float, stop: float) -> None:
+    recording, model = outcome.recording, outcome.model
+    rate, mains = recording.rate, model.metadata["mains"]
+    first = max(0, round((start - _SETTLE_SECONDS) * rate))
+    rows = slice(first, round((stop + _SETTLE_SECONDS) * rate))
+    shown = remove_band(recording.microvolts[rows, model.columns_in(recording)], rate, None, 1)
+    for hum in range(mains, rate // 2 - 1, mains):
+        shown = remove_band(shown, rate, hum - 1.5, hum + 1.5)
+    sizes = np.maximum(2.2 * np.quantile(np.abs(shown), 0.995, axis=0), 1)
+    time = (first + np.arange(len(shown))) / rate
+    lanes = np.arange(shown.shape[1]) - np.clip(shown / sizes, -0.7, 0.7)
+    axes.plot(time, lanes, color="#2b3543", linewidth=0.45)
+    _name_rows(axes, model.channel_names)
+    scale = axes.secondary_yaxis("right")
+    scale.set_yticks(range(len(sizes)), [f"{size:.0f} µV" for size in sizes], color=GREY)
+
+
+def _mark_thresholds(axes: Any, points: Mapping[int, tuple[float, float]]) -> None:
+    """Number the points that stand clear of those already numbered."""
+    to_share = axes.transLimits.transform
+    marked: list[NDArray[np.float64]] = []
+    for on, point in points.items():
+        place = to_share(point)
+        if np.isfinite(place).all() and all(np.hypot(*(place - at)) > 0.1 for at in marked):
+            marked.append(place)
+            axes.annotate(on, point, (4, 4), textcoords="offset points", color=GREY, fontsize=8)
+
+
+def _frame_times(parts: Sequence[Outcome]) -> NDArray[np.float64]:
+    return joined(parts, lambda each: each.trace.centre[each.frames]) / parts[0].recording.rate
+
+
+def _spans(parts: Sequence[Outcome], mask: NDArray[np.bool_]) -> list[tuple[float, float]]:
+    """Each run of a mask over the frames, as (start, length) in seconds."""
+    time, hop = _frame_times(parts), 1 / parts[0].frame_rate
+    return [
+        (time[first] - hop / 2, time[past - 1] - time[first] + hop)
+        for first, past in metrics.runs(mask)
+    ]
+
+
+def _name_rows(axes: Any, names: Sequence[str]) -> None:
+    printable = ("".join(filter(str.isprintable, name)) for name in names)
+    short = [
+        name if len(name) <= _LONGEST_NAME else f"…{name[-_LONGEST_NAME:]}" for name in printable
+    ]
+    axes.set_yticks(range(len(names)), short)
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+
+
+def _numbers(values: Sequence[float | None]) -> NDArray[np.float64]:
+    """None becomes NaN, which is not drawn."""
+    return np.array(values, dtype=float)

@@ -1,0 +1,135 @@
+"""Trains on one side of each fold and scores the other, with the model that a device would get."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from speechflag.detection import Trace, trace
+from speechflag.errors import InputError
+from speechflag.evaluation import confidence, scoring, splits
+from speechflag.evaluation.parallel import run_jobs
+from speechflag.evaluation.scoring import Outcome, Study
+from speechflag.evaluation.tables import counted
+from speechflag.model import Model, load_model
+from speechflag.recordings.conform import resample
+from speechflag.recordings.recording import Recording
+from speechflag.training import TrainOptions, fit
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Design:
+    """One way to split a dataset."""
+
+    by: str
+    within: str | None = None
+    blocks: int = splits.TIME_BLOCKS
+
+    @property
+    def title(self) -> str:
+        left_out = f"of {self.blocks} time blocks" if self.by == "time" else self.by
+        scope = f", within each {self.within}" if self.within else ""
+        return f"Each {left_out} left out in turn{scope}"
+
+
+# The tables of Koctúrová and Juhár (2021) in their order, then one they lack: a new session.
+PAPER_DESIGNS = (
+    Design("time", within="subject"),
+    Design("subject", within="session"),
+    Design("subject"),
+    Design("session", within="subject"),
+)
+
+
+def cross_validate(
+    recordings: Sequence[Recording],
+    design: Design,
+    options: TrainOptions,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    shift_labels: bool = False,
+) -> Study:
+    """Test every row once, by a model that neither trained nor was tuned on it."""
+    scoring.check_labelled(recordings)
+    _refuse_copies(recordings)
+    base = load_model(options.base) if options.base else None
+    warnings = scoring.warn_if_trained_on(base, recordings) if base else []
+    if rate := options.rate or (base and base.rate):
+        recordings = [resample(recording, rate) for recording in recordings]
+    if shift_labels:
+        recordings = splits.with_shifted_labels(recordings, options.seed)
+        warnings.append("The labels were shifted in time on purpose: expect chance.")
+
+    folds = splits.make_folds(recordings, design.by, design.within, design.blocks)
+    _log.info("%s: training %s", design.title, counted(len(folds), "model"))
+    work = [
+        (
+            fold.name,
+            [splits.excerpt(recordings[at], start, stop) for at, start, stop in fold.train],
+            [recordings[part.recording] for part in fold.test],
+            replace(options, progress=False, board_channels=None),
+        )
+        for fold in folds
+    ]
+    results = run_jobs(_train_and_trace, work, jobs, scheduler, options.progress)
+    outcomes = [
+        Outcome(fold.name, part, recordings[part.recording], model, *traced)
+        for fold, (model, traces) in zip(folds, results, strict=True)
+        for part, traced in zip(fold.test, traces, strict=True)
+    ]
+    preset = outcomes[0].model.metadata["preset"]
+    title = f"{design.title} (preset {preset}, seed {options.seed})"
+    return Study(title, recordings, outcomes, warnings)
+
+
+def summarise_folds(study: Study, design: Design) -> dict[str, Any]:
+    result = scoring.summarise(study)
+    return {
+        **result,
+        "by": design.by,
+        "within": design.within,
+        "intervals": confidence.headline_intervals(study.outcomes, result["recordings"]),
+        "folds": confidence.fold_results(study.outcomes),
+    }
+
+
+def possible_designs(recordings: Sequence[Recording], blocks: int) -> list[Design]:
+    """Those of the papers' designs that the data allows; the log says why the others do not."""
+    designs = []
+    for design in (replace(design, blocks=blocks) for design in PAPER_DESIGNS):
+        try:
+            splits.make_folds(recordings, design.by, design.within, blocks)
+        except InputError as error:
+            _log.warning('no table for "%s": %s', design.title, error)
+        else:
+            designs.append(design)
+    if not designs:
+        raise InputError("the data allows none of the papers' tables. Record more of it")
+    return designs
+
+
+def _refuse_copies(recordings: Sequence[Recording]) -> None:
+    first: dict[str, int] = {}
+    for position, recording in enumerate(recordings):
+        original = first.setdefault(scoring.fingerprint(recording), position)
+        if original != position:
+            raise InputError(
+                f"{recordings[original].name} and {recording.name} hold the same signal, so a "
+                "model would be tested on what it was trained on. Remove one of them"
+            )
+
+
+def _train_and_trace(
+    name: str, train: list[Recording], test: list[Recording], options: TrainOptions
+) -> tuple[Model, list[tuple[Trace, NDArray[np.bool_]]]]:
+    try:
+        fitted = fit(train, options)
+    except InputError as error:
+        raise InputError(f"with {name} left out: {error}") from error
+    model = fitted.model
+    return model, [(trace(model, each), fitted.float_trace(each).speech) for each in test]

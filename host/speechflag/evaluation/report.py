@@ -1,0 +1,264 @@
+"""The page that `--report` writes: whether a model can be trusted, and what it listens to."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from speechflag.bench.chips.budget import device_budget
+from speechflag.errors import SpeechflagError
+from speechflag.evaluation import charts, confidence
+from speechflag.evaluation.curves import sweep_thresholds
+from speechflag.evaluation.page import Page
+from speechflag.evaluation.reliance import MUSCLE_BAND, Reliance, measure_reliance
+from speechflag.evaluation.scoring import Study, by_recording, word_delays
+from speechflag.evaluation.tables import counted, figure, span
+
+Result = Mapping[str, Any]
+
+_log = logging.getLogger(__name__)
+
+_MOST_ROWS = 60  # in one chart; the tables hold every row
+_MOST_SIGNALS = 5
+_NEAR_CHANCE = 0.55
+
+
+def write_report(path: Path, study: Study, result: Result) -> None:
+    """`result` is the study's summary, with or without its folds and intervals."""
+    _log.info("writing %s", path)
+    if "folds" not in result:
+        result = {
+            **result,
+            "intervals": confidence.headline_intervals(study.outcomes, result["recordings"]),
+            "folds": confidence.fold_results(study.outcomes),
+        }
+    page = Page("Speech detection report", f"{study.title}. {_extent(study)}")
+    for warning in study.warnings:
+        page.warning(warning)
+    _headline(page, result)
+    _baselines(page, result)
+    _folds(page, result)
+    _over_time(page, study, result)
+    _thresholds(page, study, result)
+    _onsets(page, study)
+    _reliance(page, study)
+    _budget(page, study)
+    page.write(path)
+
+
+def _extent(study: Study) -> str:
+    recordings = study.recordings
+    subjects = {recording.subject for recording in recordings}
+    speech = np.concatenate([outcome.truth for outcome in study.outcomes]).mean()
+    minutes = sum(recording.duration for recording in recordings) / 60
+    return (
+        f"{counted(len(recordings), 'recording')} of {counted(len(subjects), 'subject')}: "
+        f"{minutes:.1f} minutes, {speech:.0%} of them labelled speech."
+    )
+
+
+def _headline(page: Page, result: Result) -> None:
+    words = result["word_recall"]
+    page.cards(
+        [
+            (
+                "F1",
+                figure(result["f1"], 2),
+                f"always speech: {figure(result['always_speech_f1'], 2)}",
+            ),
+            ("Balanced accuracy", figure(result["balanced_accuracy"], 2), "chance: 0.50"),
+            ("Words found", "-" if words is None else f"{words:.0%}", "touched by the flag"),
+            ("False starts", figure(result["false_starts_per_min"], 1), "per minute of silence"),
+            ("Onset delay", figure(result["onset_ms"], 0), "ms after the label starts"),
+        ]
+    )
+    page.text(
+        "Every frame is scored by the flag that a device would show, against the label at the "
+        "frame's centre. Each figure is a mean over recordings."
+    )
+
+
+def _baselines(page: Page, result: Result) -> None:
+    page.section("Baselines")
+    page.text("F1 alone flatters. A detector is only as good as its lead over the last two rows.")
+    rows = [("The int8 model", result["f1"], result["balanced_accuracy"])]
+    if "float_f1" in result:
+        rows.append(("The same net before quantisation", result["float_f1"], None))
+    rows += [
+        ("Always answering “speech”", result["always_speech_f1"], 0.5),
+        (
+            "The model against labels shifted in time",
+            result["shifted_f1"],
+            result["shifted_balanced_accuracy"],
+        ),
+    ]
+    page.table(
+        ["", "F1", "Balanced accuracy"], [[name, *map(figure, values)] for name, *values in rows]
+    )
+
+
+def _folds(page: Page, result: Result) -> None:
+    def cells(name: str, row: Result) -> list[str]:
+        return [
+            name,
+            figure(row["f1"]),
+            span(row["intervals"]["f1"]),
+            figure(row["balanced_accuracy"]),
+            span(row["intervals"]["balanced_accuracy"]),
+            *(figure(row[key], 2) for key in ("precision", "recall", "word_recall")),
+            figure(row["false_starts_per_min"], 1),
+            figure(row["onset_ms"], 0),
+        ]
+
+    folds = result["folds"]
+    page.section("Folds" if "by" in result else "Recordings")
+    page.text(
+        f"Intervals hold 95%. A row's interval comes from drawing blocks of "
+        f"{confidence.BLOCK_SECONDS} s of its own signal; the mean's is taken over "
+        f"{result['intervals']['over']}."
+    )
+    if 1 < len(folds) <= _MOST_ROWS and result["f1"] is not None:
+        caption = "Scores with their intervals. Grey marks what always answering “speech” scores."
+        with page.chart(caption, height=1 + 0.24 * len(folds)) as drawing:
+            charts.draw_folds(drawing, folds, result)
+    header = ["Tested on", "F1", "Interval", "Balanced accuracy", "Interval", "Precision"]
+    header += ["Recall", "Words found", "False starts per minute", "Onset, ms"]
+    page.table(header, [cells(fold["name"], fold) for fold in folds], cells("Mean", result))
+
+
+def _over_time(page: Page, study: Study, result: Result) -> None:
+    page.section("Over time")
+    entries = result["recordings"]
+    parts = list(by_recording(study.outcomes).values())
+    worst_first = sorted(range(len(entries)), key=lambda at: entries[at]["f1"] or 0)
+    shown = sorted(worst_first[:_MOST_ROWS])
+    which = (
+        "Every recording" if len(shown) == len(entries) else f"The {len(shown)} worst recordings"
+    )
+    with page.chart(f"{which}, whole.", 0.95 + 0.22 * len(shown), raster=True) as drawing:
+        charts.draw_agreement(drawing, {entries[at]["name"]: parts[at] for at in shown})
+
+    ranks = np.linspace(0, len(entries) - 1, min(len(entries), _MOST_SIGNALS)).round().astype(int)
+    if len(ranks) > 1:
+        page.text(f"A closer look at {len(ranks)} recordings, from the worst to the best:")
+    caption = (
+        f"Up to {charts.ZOOM_SECONDS} s around the middle word, with drift and mains removed and "
+        "each channel on its own scale. Green is labelled speech; the dashed line is the threshold."
+    )
+    for rank in ranks:
+        entry, outcomes = entries[worst_first[rank]], parts[worst_first[rank]]
+        height = 2 + 0.24 * max(len(outcomes[0].model.channel_names), 7)
+        with (
+            page.folded(
+                f"{entry['name']}: F1 {figure(entry['f1'])}", rank == ranks[len(ranks) // 2]
+            ),
+            page.chart(caption, height, raster=True) as drawing,
+        ):
+            charts.draw_signal(drawing, outcomes)
+
+
+def _thresholds(page: Page, study: Study, result: Result) -> None:
+    page.section("Thresholds")
+    if result["f1"] is None:
+        page.text("The labels hold no speech, so there is nothing to trade false starts against.")
+        return
+    page.text(
+        "A higher threshold flags less silence and finds fewer words; “speechflag thresholds” "
+        "changes it without training again. Once you choose one from these curves, the figures "
+        "on this page flatter it: check it on new recordings."
+    )
+    caption = "The flag at other thresholds; numbers are the score that raises it (0 to 255)."
+    with page.chart(caption, height=3.4) as drawing:
+        charts.draw_curves(drawing, sweep_thresholds(study.outcomes), result)
+
+
+def _onsets(page: Page, study: Study) -> None:
+    page.section("Onset delay")
+    delays = np.concatenate(
+        [word_delays(parts)[2] for parts in by_recording(study.outcomes).values()]
+    )
+    if not len(delays):
+        page.text("The flag rose for no word, so there is no delay to show.")
+        return
+    early, late = np.quantile(delays, [0.1, 0.9])
+    page.text(
+        f"The flag rose for {counted(len(delays), 'word')}, four times in five between "
+        f"{early:z.0f} and {late:z.0f} ms after the label began. Muscles move before a sound, so "
+        "a delay can be negative. The board's radio adds a delay that is not counted here."
+    )
+    with page.chart("The outer bars include the 1% of words beyond them.", height=2.3) as drawing:
+        charts.draw_onsets(drawing, delays, 1000 / study.outcomes[0].frame_rate)
+
+
+def _reliance(page: Page, study: Study) -> None:
+    page.section("What the model relies on")
+    reliance = measure_reliance(study.outcomes)
+    if reliance is None:
+        page.text("This needs a recording with both speech and silence.")
+        return
+    page.text(_verdict(reliance))
+    caption = (
+        f"Measured on {reliance.seconds / 60:.1f} minutes of the test data, where balanced "
+        f"accuracy is {reliance.intact:.2f}. A band is filtered out of the signal; a channel's or "
+        "feature's inputs are shuffled in time. What is carried twice costs little to lose once."
+    )
+    rows = max(map(len, (reliance.bands, reliance.channels, reliance.features)))
+    with page.chart(caption, height=1 + 0.22 * rows) as drawing:
+        charts.draw_reliance(drawing, reliance)
+
+
+def _verdict(reliance: Reliance) -> str:
+    if reliance.intact < _NEAR_CHANCE:
+        return "The model is close to chance on this data, so the bars below mean little."
+    share = min(1.0, max(0.0, reliance.bands[MUSCLE_BAND] / (reliance.intact - 0.5)))
+    finding = (
+        "It relies mainly on muscle"
+        if share >= 0.5
+        else "It relies partly on muscle"
+        if share >= 0.15
+        else "It does not depend on the muscle band"
+    )
+    return (
+        f"{finding}: without the signal above 20 Hz, the model loses {share:.0%} of its lead over "
+        "chance. Muscle and the movement of jaw and skin reach the lower bands too, so no result "
+        "here shows that it reads the brain."
+    )
+
+
+def _budget(page: Page, study: Study) -> None:
+    page.section("Device budget")
+    model = max((outcome.model for outcome in study.outcomes), key=lambda each: len(each.data))
+    settings = model.settings
+    several = any(outcome.model is not model for outcome in study.outcomes)
+    page.text(
+        f"{'The largest model of the folds' if several else 'The model'} takes "
+        f"{counted(len(settings.channels), 'channel')} at {settings.rate} Hz and gives a flag "
+        f"every {1000 * settings.hop / settings.rate:.0f} ms. Its file has "
+        f"{len(model.data):,} bytes (SHA-256 {model.sha256[:12]}…)."
+    )
+    try:
+        budgets = device_budget(model)
+    except SpeechflagError as error:
+        page.warning(f"The ESP32 budget could not be measured: {error}")
+        return
+    page.table(
+        ["Chip", "Fits", "Flash, kB", "RAM, kB", "Instructions per frame", "Cycles per frame"],
+        [
+            [
+                budget.chip,
+                "yes" if budget.fits else f"no: {'; '.join(budget.problems)}",
+                f"{budget.flash_bytes / 1000:.0f}",
+                f"{budget.ram_bytes / 1000:.0f} of {budget.ram_limit / 1000:.0f}",
+                "not counted" if budget.instructions is None else f"{budget.instructions:,}",
+                f"{budget.cycles:,}",
+            ]
+            for budget in budgets
+        ],
+        text_columns=2,
+    )
+    page.text(
+        "Instructions are counted in an emulator of each chip's machine code, not timed on a chip. "
+        "One instruction can take several cycles."
+    )
