@@ -1,6 +1,7 @@
 """Carries times from a sound file to a recording, by way of the computer's clock."""
 
 import logging
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -84,7 +85,7 @@ def parse_start(text: str) -> float:
     """Unix seconds from a Unix time (s, ms, µs or ns), an ISO 8601 time, or a file with either."""
     start = _parse_time(text)
     source = f"--audio-start {text}"
-    if start is None and len(text) < 4096 and Path(text).is_file():
+    if start is None and os.path.isfile(text):
         source = text
         if Path(text).stat().st_size <= _MAX_START_FILE_BYTES:
             start = _parse_time(read_text(Path(text)))

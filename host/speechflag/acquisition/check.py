@@ -81,7 +81,7 @@ def watch(
     kohm = _ganglion_impedance(port) if impedance and board == "ganglion" else []
     tone = impedance and board in ("cyton", "daisy")
     feed = BoardFeed(board, port)
-    parser: Any = feed.app.board
+    parser = feed.parser
     if tone:
         # The current goes to the N pins, where electrodes sit with the board's default settings.
         parser.setup = [f"z{_CYTON_CHANNELS[column]}01Z".encode() for column in columns]
@@ -124,7 +124,7 @@ def _ganglion_impedance(port: str | None) -> list[int | None]:
     """Channels 1 to 4, then the reference. The board sends no samples while it measures."""
     log.info("Measuring impedance")
     feed = BoardFeed("ganglion", port)
-    parser: Any = feed.app.board
+    parser = feed.parser
     parser.measure_impedance = True
     deadline = float("inf")
     with feed:

@@ -61,4 +61,4 @@ def _question(path: Path, number: int, text: str) -> Item:
             f"{path}, line {number}: no answer follows a question mark. "
             "Write each line like: Is ice cold? yes"
         )
-    return Item(match[1], match[2].strip().lower())
+    return Item(match[1], match[2].strip(" .!").lower())

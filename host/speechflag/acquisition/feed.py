@@ -4,7 +4,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from speechflag_fw.ports.linux.main import open_app
 
@@ -15,6 +15,7 @@ class Sample(NamedTuple):
     position: int  # on the board's time line, which counts lost samples too
     arrived: float
     counts: tuple[int, ...]
+    powers: tuple[int, ...] = ()  # a ThinkGear's band values, on the first sample after they came
 
 
 def wall_clock() -> Callable[[], float]:
@@ -32,8 +33,9 @@ class BoardFeed:
         self.trouble: str | None = "connecting"  # None while samples arrive
         self.origin: float | None = None  # when the sample at position 0 was taken
         self.app = open_app(board, self, port)
-        self.rate: int = self.app.board.rate
-        self.channels: int = self.app.board.channels
+        self.parser: Any = self.app.board
+        self.rate: int = self.parser.rate
+        self._power_packets = 0
         self._samples: deque[Sample] = deque()
         self._failure: Exception | None = None
         self._thread = threading.Thread(target=self._run, daemon=True)
@@ -63,7 +65,10 @@ class BoardFeed:
         if self.origin is None or self.position < _ORIGIN_S * self.rate:
             origin = arrived - self.position / self.rate
             self.origin = min(origin, self.origin or origin)
-        self._samples.append(Sample(self.position, arrived, tuple(row)))
+        powers: tuple[int, ...] = ()
+        if getattr(self.parser, "power_packets", 0) != self._power_packets:
+            self._power_packets, powers = self.parser.power_packets, tuple(self.parser.powers)
+        self._samples.append(Sample(self.position, arrived, tuple(row), powers))
         self.position += 1
         self.trouble = None
 

@@ -14,7 +14,7 @@ from speechflag_fw.units import UV_PER_COUNT
 
 class _Layout(NamedTuple):
     board: str
-    unused: tuple[str, ...]
+    others: tuple[str, ...]
     # The index column counts packets: `first + position * step // per % cycle`.
     first: int = 0
     step: int = 1
@@ -24,20 +24,24 @@ class _Layout(NamedTuple):
 
 _ACCEL = tuple(f"Accel Channel {axis}" for axis in range(3))
 _CYTON = (*_ACCEL, *["Other"] * 7, *(f"Analog Channel {pin}" for pin in range(3)))
+_BANDS = (
+    *("Delta", "Theta", "Low Alpha", "High Alpha"),
+    *("Low Beta", "High Beta", "Low Gamma", "Mid Gamma"),
+)
 _LAYOUTS = {
     "cyton": _Layout("OpenBCI_GUI$BoardCytonSerial", _CYTON),
     "daisy": _Layout("OpenBCI_GUI$BoardCytonSerialDaisy", _CYTON, step=2),
     "ganglion": _Layout(
         "OpenBCI_GUI$BoardGanglionBLE", (*_ACCEL, *["Other"] * 5), first=100, per=2, cycle=100
     ),
-    "thinkgear": _Layout("ThinkGear", ()),
+    "thinkgear": _Layout("ThinkGear", _BANDS),
 }
 
 
 def header(board: str, rate: int, channels: int) -> str:
     layout = _LAYOUTS[board]
     names = ["Sample Index", *(f"EXG Channel {number}" for number in range(channels))]
-    names += [*layout.unused, "Timestamp", "Marker Channel", "Timestamp (Formatted)"]
+    names += [*layout.others, "Timestamp", "Marker Channel", "Timestamp (Formatted)"]
     return (
         "%OpenBCI Raw EXG Data\n"
         f"%Number of channels = {channels}\n"
@@ -49,11 +53,12 @@ def header(board: str, rate: int, channels: int) -> str:
 def rows(board: str, samples: Sequence[Sample]) -> str:
     """Three decimals give every count back exactly."""
     layout = _LAYOUTS[board]
-    unused = ", 0" * len(layout.unused)
+    zeros = ", 0" * len(layout.others)
     lines = []
-    for position, arrived, counts in samples:
+    for position, arrived, counts, powers in samples:
         index = layout.first + position * layout.step // layout.per % layout.cycle
         signal = ", ".join([f"{count * UV_PER_COUNT:.3f}" for count in counts])
+        others = "".join(f", {power}" for power in powers) or zeros
         clock = datetime.fromtimestamp(arrived).isoformat(" ", "milliseconds")
-        lines.append(f"{index}, {signal}{unused}, {arrived:.6f}, 0, {clock}\n")
+        lines.append(f"{index}, {signal}{others}, {arrived:.6f}, 0, {clock}\n")
     return "".join(lines)

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from speechflag.acquisition.alignment import Alignment, board_timeline
 from speechflag.acquisition.answers import SPOKEN, name_utterances
 from speechflag.acquisition.bdf import write_bdf
@@ -16,10 +18,13 @@ from speechflag.labels import find_sidecar, read_labels, sidecar_path, write_lab
 from speechflag.labels.audio import DEFAULT_PAUSE_S, find_speech
 from speechflag.labels.audio_clock import Timeline
 from speechflag.labels.audio_file import SUFFIXES, open_sound
-from speechflag.recordings import ReadOptions, read_recording
+from speechflag.recordings import ReadOptions
+from speechflag.recordings.reader import read_quietly
 from speechflag.recordings.recording import Interval, Recording
 
 log = logging.getLogger(__name__)
+
+_LOST_WORD_S = 0.1
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,8 @@ class LabelOptions:
 def label_sound(path: Path, pause: float = DEFAULT_PAUSE_S) -> list[Interval]:
     """Labels in the sound file's own time, with the prompted words if it is part of a take."""
     utterances = find_speech(path, pause)
+    if not utterances:
+        log.warning("%s: no speech was found", path)
     take = Take.of(path)
     prompts: list[Shown] = []
     if take.journal.is_file():
@@ -52,19 +59,22 @@ def label_sound(path: Path, pause: float = DEFAULT_PAUSE_S) -> list[Interval]:
 def label_recording(path: Path, options: LabelOptions, reading: ReadOptions) -> list[Interval]:
     """Write a recording's labels, and for a take also its prompt table and BDF copy."""
     out = options.out or sidecar_path(path)
-    check_destination(out, options.overwrite, path, options.audio, options.source)
+    take = Take.of(path)
+    inputs = (path, take.sound, take.journal, options.audio, options.source)
+    check_destination(out, options.overwrite, *inputs)
     own = None if options.out or options.overwrite else find_sidecar(path)
     if own and not (options.source and options.source.exists() and own.samefile(options.source)):
         raise InputError(
             f"{own} labels this recording, and {out.name} would be read in its place. "
             "Give --overwrite if that is what you want"
         )
-    take = Take.of(path)
     journal = None
     if take.journal.is_file() and not options.aligned_by_hand:
         journal = read_journal(take.journal)
         _drop_cut_line(take.signal)
-    recording = read_recording(path, reading)
+    recording = read_quietly(path, reading, labelled=False)
+    for note in recording.notes:
+        log.warning("%s: %s", path, note)
     alignment = _alignment(recording, journal, options)
     prompts = _carried(journal.prompts, alignment.board) if journal else []
 
@@ -87,8 +97,9 @@ def label_recording(path: Path, options: LabelOptions, reading: ReadOptions) -> 
             "%d labels lie outside the recording, and are left out", len(found) - len(labels)
         )
 
-    if journal and not options.out:
+    if journal and not (options.out and take.prompts.exists()):
         write_prompts(take.prompts, prompts)
+    if journal and not (options.out and take.bdf.exists()):
         write_bdf(take.bdf, recording, _annotations(labels, prompts))
     if not labels and any(p.kind in SPOKEN and p.whole for p in prompts) and not options.source:
         raise InputError(
@@ -140,7 +151,13 @@ def _listen(
         log.warning("%s: no speech was found", path)
     if labels and unanswered:
         log.warning("%s: no answer was heard to %d of the prompts", path, unanswered)
-    return labels
+    # A word whose signal is lost is still speech, but no example of that word.
+    missing = np.flatnonzero(~recording.present()) / recording.rate
+    lost = np.diff(np.searchsorted(missing, [label[:2] for label in labels] or [(0, 0)]))[:, 0]
+    return [
+        label if count / recording.rate <= _LOST_WORD_S else Interval(label.start, label.end)
+        for label, count in zip(labels, lost, strict=False)
+    ]
 
 
 def _sound_beside(path: Path) -> Path:

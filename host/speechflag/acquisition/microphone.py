@@ -1,6 +1,8 @@
 """Sources of sound for a take: a microphone, or a file played in its place."""
 
+import atexit
 import logging
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -17,7 +19,8 @@ from speechflag.labels.audio_file import SUFFIXES, Sound, open_sound
 log = logging.getLogger(__name__)
 
 _BLOCK_S = 0.1
-_DEAD_S = 3.0
+_DEAD_S = 2.0
+_CLOSE_S = 1.0
 _HIGHEST_RATE = 48_000
 
 
@@ -92,7 +95,10 @@ class Microphone:
         # Time during which this whole process stood still says nothing about the microphone.
         self._waited = 0.0 if blocks else self._waited + min(self._asked - asked, _BLOCK_S)
         if self._waited > _DEAD_S:
-            raise DeviceError("the microphone has stopped. Check its cable, and record a new take")
+            raise DeviceError(
+                "the microphone has stopped. Check its cable. What was recorded is safe: "
+                "run speechflag label on its folder"
+            )
         for block in blocks:
             before = self._zeros
             self._zeros = 0.0 if block.samples.any() else before + _BLOCK_S
@@ -101,7 +107,12 @@ class Microphone:
         return blocks
 
     def close(self) -> None:
-        self._stream.close()
+        """A driver whose device has gone may never return, now or at exit."""
+        closing = threading.Thread(target=self._stream.close, daemon=True)
+        closing.start()
+        closing.join(_CLOSE_S)
+        if closing.is_alive():
+            atexit.unregister(getattr(_portaudio(), "_exit_handler", self.close))
 
     def _take(self, samples: NDArray[np.int16], count: int, times: Any, _status: Any) -> None:
         length = count / self.rate

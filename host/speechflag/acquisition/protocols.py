@@ -10,6 +10,10 @@ from speechflag.acquisition.wordlists import COLOURS, PHONES, PHRASES, QUESTIONS
 
 MAX_TRIALS = 2000
 PHONE_REPEATS = 5
+KINDS = (
+    *("speak", "sample", "ask", "hear", "imagine", "tone", "fixation", "rest"),
+    *("chew", "blink", "turn", "still", "free", "pause"),
+)
 
 
 class Prompt(NamedTuple):

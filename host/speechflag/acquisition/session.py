@@ -1,6 +1,8 @@
 """One sitting: board, microphone, prompts and page, run together until the take is over."""
 
 import logging
+import os
+import sys
 import threading
 import time
 import webbrowser
@@ -121,6 +123,8 @@ class _Session:
         if self._writer:
             self._prompt(self._writer)
             reached = samples[-1].position + 1 if samples else feed.position
+            if reached >= last:
+                log.info("The take has reached its length of %g s", self._plan.seconds)
             self._stopped |= reached >= last or self._conductor.finished
         self._server.show(self._view())
         return self._stopped or feed.ended or self._source.ended
@@ -128,7 +132,9 @@ class _Session:
     def _invite(self) -> None:
         self._invited = True
         log.info("The prompts are at %s", self._server.url)
-        if self._plan.open_browser:
+        # Without a desktop, a text browser would take over the terminal.
+        desktop = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
+        if self._plan.open_browser and desktop:
             # Some browsers do not return until they are closed.
             threading.Thread(target=webbrowser.open, args=(self._server.url,), daemon=True).start()
 

@@ -5,13 +5,16 @@ import io
 from collections.abc import Sequence
 from pathlib import Path
 
+from speechflag.acquisition.protocols import KINDS
 from speechflag.acquisition.take import Shown, Take
 from speechflag.errors import InputError
 from speechflag.files import write_atomically
+from speechflag.labels.intervals import parse_seconds
 from speechflag.recordings.recording import Interval
 from speechflag.text import read_text
 
 _COLUMNS = ["onset", "duration", "trial_type", "value"]
+_TRIAL_TYPES = (*KINDS, "interrupted")
 _FORMULA = ("=", "+", "-", "@", "'")  # a spreadsheet would run a cell that starts so
 
 
@@ -39,23 +42,28 @@ def read_trials(recording_path: Path, kind: str) -> tuple[Interval, ...]:
             f"{recording_path} has no {path.name} beside it. If speechflag record made it, "
             "run speechflag label on it"
         )
-    lines = [line.split("\t") for line in read_text(path).splitlines()]
-    if not lines or lines[0][:4] != _COLUMNS:
-        raise InputError(f"{path}, line 1 is not its header. {_remedy(recording_path)}")
+    header, *lines = read_text(path).split("\n")
+    delimiter = max("\t;,", key=header.count)  # a spreadsheet may have saved it again
     trials = []
-    for number, cells in enumerate(lines[1:], 2):
-        if not "".join(cells).strip():
-            continue
-        try:
-            onset, duration = (float(cell.replace(",", ".")) for cell in cells[:2])
-            if cells[2] == kind:
-                value = "".join(next(csv.reader([cells[3]], delimiter="\t"))).removeprefix("'")
-                trials.append(Interval(onset, onset + duration, value))
-        except (ValueError, IndexError, csv.Error) as error:
-            message = f"{path}, line {number} is damaged. {_remedy(recording_path)}"
-            raise InputError(message) from error
+    number = 1
+    try:
+        names = [name.lower() for name in _cells(header, delimiter)]
+        places = [names.index(column) for column in _COLUMNS]
+        for number, line in enumerate(lines, 2):  # noqa: B007 - the message needs it
+            if any(cells := _cells(line, delimiter)):
+                onset, duration, found, value = (cells[place] for place in places)
+                start, length = parse_seconds(onset), parse_seconds(duration)
+                if start is None or length is None or found.lower() not in _TRIAL_TYPES:
+                    raise ValueError(line)
+                if found.lower() == kind:
+                    trials.append(Interval(start, start + length, value.removeprefix("'")))
+    except (ValueError, IndexError, csv.Error) as error:
+        raise InputError(
+            f"{path}, line {number} is damaged. Delete the file, and speechflag label "
+            f"{recording_path} --out spare.txt writes it again"
+        ) from error
     return tuple(trials)
 
 
-def _remedy(recording_path: Path) -> str:
-    return f"Delete the file, and speechflag label {recording_path} will write it again"
+def _cells(line: str, delimiter: str) -> list[str]:
+    return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter))]

@@ -9,6 +9,7 @@ from speechflag.errors import require
 
 # Longer than any burst or stall that loses nothing; too short for drift to add up.
 _WINDOW_S = 8.0
+_BURST_S = 1.0
 _YEAR_S = 365 * 86_400.0
 _STEP_S = 0.02  # a larger change between neighbours is lost data, not drift
 
@@ -32,13 +33,18 @@ class Timeline:
 
         Data can arrive late but never early, so the truth is the lower edge of the delays. A
         morphological opening finds that edge: it removes bursts and stalls, and keeps both
-        drift and the steps that lost data leaves. The closing removes stray early stamps.
+        drift and the steps that lost data leaves.
         """
         ndimage = require("scipy.ndimage", "record")
         if len(own) < 2:
             return cls(own, arrived)
         size = round(_WINDOW_S / float(np.median(np.diff(own)))) | 1
-        offset = ndimage.grey_closing(_opening(arrived - own, size), size=size, mode="nearest")
+        offset = ndimage.median_filter(arrived, 3, mode="nearest") - own  # less any stray stamp
+        # Ahead and then back, since a loss raises the offset for good and a stall only briefly.
+        offset = ndimage.minimum_filter1d(offset, size, mode="nearest", origin=-(size // 2))
+        offset = ndimage.maximum_filter1d(offset, size, mode="nearest", origin=size // 2)
+        last_burst = np.searchsorted(own, own[-1] - _BURST_S)  # it may lack its prompt end
+        offset[last_burst:] = offset[last_burst]
         return cls(own, np.maximum.accumulate(own + offset))
 
     def to_unix(self, seconds: ArrayLike) -> NDArray[np.float64]:
@@ -54,17 +60,6 @@ class Timeline:
         steady = np.abs(unix - own) < _STEP_S + own / 100
         elapsed = unix[steady].sum()
         return float(own[steady].sum() / elapsed - 1) * 1e6 if elapsed else 0.0
-
-
-def _opening(values: NDArray[np.float64], size: int) -> NDArray[np.float64]:
-    """An opening whose window never overhangs an end by more than three quarters.
-
-    The part inside is still long enough to hold a prompt arrival, and short enough to keep a
-    step near the end.
-    """
-    ndimage = require("scipy.ndimage", "record")
-    lowest = ndimage.minimum_filter1d(np.pad(values, size // 4, mode="edge"), size, mode="nearest")
-    return ndimage.maximum_filter1d(lowest, size, mode="nearest")[size // 4 :][: len(values)]
 
 
 def _carry(

@@ -1,0 +1,75 @@
+"""Headless Chromium, driven over its debugging pipe."""
+
+import json
+import os
+import shutil
+import subprocess
+import time
+from contextlib import contextmanager
+
+import pytest
+
+FLAGS = (
+    *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+    *("--disable-background-networking", "--disable-component-update", "--remote-debugging-pipe"),
+)
+
+
+def wait_for(condition, seconds=120):
+    """The first true value of `condition`."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(0.05)
+    return value
+
+
+class Page:
+    def __init__(self, process):
+        self._process = process
+        self._number = 0
+        self._session = {}
+        target = self.call("Target.createTarget", url="about:blank")["targetId"]
+        attached = self.call("Target.attachToTarget", targetId=target, flatten=True)
+        self._session = {"sessionId": attached["sessionId"]}
+
+    def call(self, method, **params):
+        self._number += 1
+        request = {"id": self._number, "method": method, "params": params, **self._session}
+        self._process.stdin.write(json.dumps(request).encode() + b"\0")
+        self._process.stdin.flush()
+        while True:
+            message = bytearray()
+            while (byte := self._process.stdout.read(1)) != b"\0":
+                assert byte, "Chromium has gone"
+                message += byte
+            if (reply := json.loads(message)).get("id") == self._number:
+                return reply.get("result", {})
+
+    def evaluate(self, expression):
+        reply = self.call("Runtime.evaluate", expression=expression, awaitPromise=True)
+        return reply.get("result", {}).get("value")
+
+    def text(self):
+        return self.evaluate("document.body?.innerText") or ""
+
+    def press_space(self):
+        for kind in ("keyDown", "keyUp"):
+            self.call("Input.dispatchKeyEvent", type=kind, key=" ", code="Space", text=" ")
+
+
+@contextmanager
+def open_browser(profile):
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        pytest.skip("Chromium is not installed")
+    command = [chromium, *FLAGS, f"--user-data-dir={profile}"]
+    command += ["--no-sandbox"] if os.geteuid() == 0 else []
+    plumbing = ["sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1', "sh"]
+    with subprocess.Popen(
+        plumbing + command, stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as process:
+        try:
+            yield Page(process)
+        finally:
+            process.terminate()

@@ -1,0 +1,121 @@
+import json
+
+import numpy as np
+import pytest
+
+from speechflag.acquisition.contact import ContactMeter
+from speechflag.acquisition.feed import Sample
+from speechflag.bench.emulation import emulate
+from speechflag.recordings import read_recording
+from speechflag.recordings.recording import Recording
+from speechflag_fw.boards import SPECS
+from speechflag_fw.units import UV_PER_COUNT
+from tests.acquisition.browser import wait_for
+
+
+def wearer(board, seconds=8, mains_hz=50, mains_uv=20):
+    """10 µV of noise and the given mains, on a large and drifting offset."""
+    rate, channels, _ = SPECS[board]
+    time = np.arange(seconds * rate)[:, None] / rate
+    signal = np.random.default_rng(0).normal(0, 10, (len(time), channels))
+    signal += mains_uv * np.sqrt(2) * np.sin(2 * np.pi * mains_hz * time + 1)
+    signal += (9000 + 300 * time) * (board != "thinkgear")
+    return Recording(signal, rate, tuple(f"ch{n + 1}" for n in range(channels)))
+
+
+def check(cli, emulator, board, *words):
+    status, printed, _ = cli(
+        "check", "--board", board, "--port", emulator.port, "--duration", 6, "--json", *words
+    )
+    return status, json.loads(printed)
+
+
+@pytest.mark.parametrize("board", SPECS)
+@pytest.mark.parametrize("mains_hz", [49.8, 50, 60.2])
+def test_rms_and_mains_are_right_despite_drift_and_lost_samples(board, mains_hz):
+    recording = wearer(board, mains_hz=mains_hz, mains_uv=100)
+    meter = ContactMeter(board, recording.rate)
+    kept = np.flatnonzero(np.random.default_rng(1).random(len(recording.microvolts)) > 0.1)
+    meter.add(Sample(row, 0, tuple(recording.counts()[row])) for row in kept[-1000:])
+    contact = meter.measure()[0]
+    assert meter.mains_hz == round(mains_hz)
+    assert (contact.rms_uv, contact.mains_uv) == pytest.approx((10, 100), rel=0.2)
+
+
+def test_a_daisys_averaging_does_not_lower_the_impedance():
+    tone = 6e-3 * 102_200 * np.sin(2 * np.pi * 31.25 * np.arange(500) / 250) / UV_PER_COUNT
+    meter = ContactMeter("daisy", 125, tone=True)
+    meter.add(Sample(row, 0, (value,)) for row, value in enumerate(tone.reshape(-1, 2).mean(1)))
+    assert meter.measure()[0].impedance_kohm == pytest.approx(100, rel=0.001)
+
+
+@pytest.mark.parametrize("board", ["cyton", "daisy", "ganglion"])
+def test_each_electrodes_impedance_is_measured(cli, board):
+    with emulate(wearer(board), board) as emulator:
+        ohms = emulator.board.impedance_ohms
+        ohms[:] = [20_000 * (number + 1) for number in range(len(ohms))]
+        status, report = check(cli, emulator, board)
+    assert (status, report["ok"], report["advice"], report["lost_share"]) == (0, True, [], 0)
+    measured = [channel["impedance_kohm"] * 1000 for channel in report["channels"]]
+    assert measured == pytest.approx(ohms[: SPECS[board][1]], rel=0.1)
+    assert [channel["rms_uv"] for channel in report["channels"]] == pytest.approx(
+        [10] * len(measured), rel=0.2
+    )
+
+
+def test_each_fault_is_named_with_its_advice(cli):
+    recording = wearer("cyton")
+    signal = recording.microvolts
+    signal[:, 0] = -187_500
+    signal[:, 1] = 40
+    signal[:, 3] = wearer("cyton", mains_uv=2000).microvolts[:, 3]
+    signal[:, 4] += np.random.default_rng(1).normal(0, 300, len(signal))
+    with emulate(recording, "cyton") as emulator:
+        emulator.board.impedance_ohms[2] = 3_000_000
+        status, printed, _ = cli("check", "--board", "cyton", "--port", emulator.port)
+    assert status == 1
+    for number, fault in enumerate(["railed", "flat", "high impedance", "mains", "noisy"], 1):
+        assert f"Channel {number} ({fault}): " in printed
+    assert printed.count("good") == 3
+
+
+def test_unused_pins_can_be_left_out_and_the_current_left_off(cli):
+    recording = wearer("cyton")
+    recording.microvolts[:, 4:] = 187_500
+    with emulate(recording, "cyton") as emulator:
+        emulator.board.impedance_ohms[0] = 3_000_000
+        status, report = check(cli, emulator, "cyton", "--channels", "1-4", "--no-impedance")
+    assert status == 0
+    assert [channel["impedance_kohm"] for channel in report["channels"]] == [None] * 4
+
+
+def test_the_test_current_is_switched_off_afterwards(cli):
+    with emulate(wearer("cyton"), "cyton") as emulator:
+        check(cli, emulator, "cyton")
+        wait_for(lambda: not emulator.board._lead_off.any(), 20)
+
+
+def test_packet_loss_is_measured_and_fails_the_check(cli):
+    with emulate(wearer("cyton"), "cyton", faults="drop=0.05") as emulator:
+        status, report = check(cli, emulator, "cyton")
+        assert report["lost_share"] == pytest.approx(emulator.lost[:1500].mean(), abs=0.002)
+    assert status == 1 and "samples were lost" in report["advice"][0]
+
+
+def test_a_thinkgear_is_checked_without_impedance(cli):
+    with emulate(wearer("thinkgear"), "thinkgear") as emulator:
+        status, report = check(cli, emulator, "thinkgear")
+    assert (status, report["poor_signal"], report["channels"][0]["impedance_kohm"]) == (0, 0, None)
+
+
+def test_real_recordings_show_their_known_railed_channels(cli, data):
+    recording = read_recording(data / "cyton-words" / "aloud" / "P001" / "Sim.csv.gz")
+    with emulate(recording, "cyton") as emulator:
+        _, report = check(cli, emulator, "cyton", "--no-impedance")
+    assert [channel["verdict"] == "railed" for channel in report["channels"]] == [0] * 4 + [1] * 4
+    assert report["mains_hz"] == 60
+
+
+def test_a_missing_port_gets_a_message(cli, tmp_path):
+    status, _, log = cli("check", "--board", "ganglion", "--port", tmp_path / "absent")
+    assert status == 1 and "absent" in log
