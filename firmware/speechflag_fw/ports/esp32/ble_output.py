@@ -80,7 +80,8 @@ class BleOutput:
                 self._ble.gatts_notify(client, self._lines_handle, self._chunk)
                 self._sent += _CHUNK
         except OSError:
-            pass  # the stack is full; the next turn tries again, with the state as it then is
+            # The stack is full. The next turn tries again, with the state as it then is.
+            self._advertising = False
 
     def close(self) -> None:
         """The radio goes off next, and a client takes a disconnection as no signal."""
@@ -97,10 +98,10 @@ class BleOutput:
         while self._queue.take(self._line):  # the next client must not be told old news
             pass
         if not self._advertising:
+            self._advertising = True  # first, because a client can come and go during the call
             self._ble.gap_advertise(
                 _ADVERTISE_US, self._advertisement, resp_data=self._scan_response
             )
-            self._advertising = self._client < 0
 
     def _take_line(self) -> bool:
         """Pad the next line with spaces to whole chunks, because a slice would allocate."""

@@ -6,12 +6,8 @@ import time
 
 import machine
 
-from speechflag_fw import boards
-from speechflag_fw.app import App
-from speechflag_fw.detector import Detector
 from speechflag_fw.errors import InputError, SpeechflagError
 from speechflag_fw.events import EventWriter
-from speechflag_fw.health import Health
 from speechflag_fw.ports.esp32.outputs import Outputs
 
 TYPE_CHECKING = False
@@ -19,6 +15,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+    from speechflag_fw.app import App
     from speechflag_fw.config import Config
     from speechflag_fw.link import Link
     from speechflag_fw.ports.esp32.radio import Radio
@@ -28,6 +25,8 @@ WATCHDOG_MS = 3000
 STOPPED_WATCHDOG_MS = 600000
 # A crash sooner than this would probably recur, so it does not reset the chip at once.
 SETTLED_S = 60
+# While loading, garbage left between lasting objects would break the heap into useless holes.
+_COLLECT_BYTES = 2048
 
 device: "Device | None" = None
 
@@ -37,7 +36,9 @@ def start(folder: str) -> str:
     global device
     device = running = Device()
     try:
+        gc.threshold(_COLLECT_BYTES)
         running.load(folder)
+        gc.threshold(-1)
         running.run()
         message = "stopped"
     except SpeechflagError as error:
@@ -47,6 +48,7 @@ def start(folder: str) -> str:
     except Exception as error:
         message = running.fail("crashed with %r. Provision the device again" % error)
     finally:
+        gc.threshold(-1)
         running.close()
     if running.events.clock.second >= SETTLED_S:
         machine.reset()
@@ -81,6 +83,12 @@ class Device:
 
             self.outputs.pumped.append(_claim("outputs.uart", UartOutput, **wanted["uart"]))
         settings, pipeline = _once("image", lambda module: module.load(folder + "/model.img"))
+        # Imported only now, into the memory that reading the config and the image has left.
+        from speechflag_fw import boards
+        from speechflag_fw.app import App
+        from speechflag_fw.detector import Detector
+        from speechflag_fw.health import Health
+
         boards.check_model(config["board"], settings)
         settings.on = config["thresholds"]["on"] or settings.on
         settings.off = config["thresholds"]["off"] or min(settings.off, settings.on)
@@ -150,7 +158,6 @@ class Device:
 def _once(name: str, use: "Callable[[Any], Any]") -> "Any":
     """Use a module that only starting needs, then give its memory back."""
     path = "speechflag_fw." + name
-    gc.collect()
     package = __import__(path)
     result = use(sys.modules[path])
     del sys.modules[path]

@@ -12,6 +12,10 @@ if TYPE_CHECKING:
     from speechflag.model import Model
 
 _PINS = {"rx": 18, "tx": 19}
+# Objects are larger here than on a chip, and the stand-ins share the heap. The published presets
+# and the stand-in `bluetooth` need more for that; `speechflag profile` says what fits a chip.
+_SMALL_PRESETS = ("default", "lite")
+_LARGER_HEAP = "192k"
 
 # Flat out, frames come a hundred times faster than on a chip, so the wire waits for the console.
 _RUN = """
@@ -33,7 +37,6 @@ def command(
     port: str,
     folder: Path,
     prelude: str | None = None,
-    heap: str = HEAP,
 ) -> list[str]:
     """Fill `folder`, and return what to run there to read a board at the pty `port`.
 
@@ -56,4 +59,6 @@ def command(
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(content)
     write_stand_ins(folder)
+    radio = config["board"] == "ganglion" or config.get("outputs", {}).get("ble") is not None
+    heap = HEAP if model.metadata.get("preset") in _SMALL_PRESETS and not radio else _LARGER_HEAP
     return [*interpreter_command(heap), "-c", "import prelude" + _RUN.format(wiring=wiring)]

@@ -229,14 +229,6 @@ def reset_cause() -> int:
     return int(os.getenv("BENCH_RESET_CAUSE") or PWRON_RESET)
 
 
-def freq(hertz: "int | None" = None) -> int:
-    return 160000000
-
-
-def unique_id() -> bytes:
-    return b"\x02bench"
-
-
 def _check_pin(pin: int) -> None:
     if not 0 <= pin <= _LAST_PIN:
         raise ValueError("invalid pin")
