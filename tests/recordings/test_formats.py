@@ -58,6 +58,13 @@ def test_a_gui_file_saved_by_pandas_keeps_its_electrodes(tmp_path):
     assert np.array_equal(read_recording(save(tmp_path, text), ReadOptions(250)).microvolts, rows)
 
 
+def test_gui_columns_that_were_moved_keep_their_channel_numbers(tmp_path):
+    rows = signal(50)
+    lines = gui(rows).splitlines()
+    lines[4:] = [",".join(reversed(line.split(", "))) for line in lines[4:]]
+    assert np.array_equal(read_recording(save(tmp_path, "\n".join(lines))).microvolts, rows)
+
+
 def test_names_given_to_gui_columns_are_kept(tmp_path):
     text = gui(signal(50)).replace("EXG Channel 0", "Fp1").replace("EXG Channel 2", "C3")
     assert read_recording(save(tmp_path, text)).channel_names[:4] == ("Fp1", "ch2", "C3", "ch4")

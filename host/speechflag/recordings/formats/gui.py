@@ -18,7 +18,7 @@ from speechflag.recordings.source import Source
 from speechflag.text import is_comment
 
 _TITLE = re.compile(r"%\s*(OpenBCI Raw E[EX]G Data|OBCI Data Log|OBCI SD Convert)", re.IGNORECASE)
-_GUI_NAME = re.compile(r"EXG Channel \d+", re.IGNORECASE)
+_GUI_NAME = re.compile(r"EXG Channel \d{1,4}", re.IGNORECASE)
 
 
 def recognises(source: Source) -> bool:
@@ -34,8 +34,9 @@ def read(source: Source, options: ReadOptions) -> Contents:
     if "%Board" in header and not any(layout.names):
         layout = _without_placeholder(source, layout)
     electrodes = [column for column, name in enumerate(layout.names) if _GUI_NAME.fullmatch(name)]
+    electrodes.sort(key=lambda column: int(layout.names[column].split()[-1]))
     index = find_column(layout.names, "Sample Index")
-    if index is None and electrodes[:1] == [0]:
+    if index is None and 0 in electrodes:
         raise InputError(f"{source.path} lacks its Sample Index column. Use the original file")
     stated = re.search(r"Number of channels\s*=\s*(\d{1,9})", header, re.IGNORECASE)
     electrodes = electrodes[: int(stated[1])] if stated else electrodes
