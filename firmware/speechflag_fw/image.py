@@ -5,12 +5,15 @@ here, and every buffer is sized from them. Each section is read straight into it
 """
 
 import struct
+import sys
 from array import array
 from binascii import crc32
 
 from speechflag_fw import settings as ids
 from speechflag_fw.errors import InputError
-from speechflag_fw.kernels.viper_pipeline import Dense, Tables, ViperPipeline
+from speechflag_fw.kernels.viper_pipeline import ViperPipeline
+from speechflag_fw.kernels.viper_plan import Dense, Plan, Tables
+from speechflag_fw.kernels.viper_transform import ANGLE_STEPS
 from speechflag_fw.settings import Settings
 
 TYPE_CHECKING = False
@@ -22,38 +25,45 @@ MAGIC = b"SFIM"
 FORMAT = 1
 HEADER = "<4sIII"  # magic, format, then the size and CRC-32 of all that follows
 BLOCK = 16  # inputs that `viper_net.multiply` takes at a time
-ANGLE_STEPS = 1024
 _MAX_UNITS = 4096
 
 
-def load(
-    path: str, kernels: "Callable[[str], Any] | None" = None
-) -> "tuple[Settings, ViperPipeline]":
-    """Check and load an image. `kernels` stands in for the import of the viper modules."""
+def load(path: str) -> "tuple[Settings, ViperPipeline]":
+    """Check and load an image, or raise InputError."""
     try:
         with open(path, "rb") as file:
-            return read(file, kernels or _import_kernels)
+            plan = read(file, _import_kernels)
+        return plan.settings, ViperPipeline(plan)
     except OSError:
         problem = "cannot be read. Provision the device again"
     except MemoryError:
         problem = "does not fit in memory. Train with --preset lite or fewer channels"
     except InputError as error:
         problem = "%s. Provision the device again" % error
+    finally:
+        _forget_planning()
     raise InputError("%s %s" % (path, problem))
 
 
-def read(file: "BinaryIO", kernels: "Callable[[str], Any]") -> "tuple[Settings, ViperPipeline]":
-    """`load` from an open file."""
+def read(file: "BinaryIO", kernels: "Callable[[str], Any]") -> Plan:
+    """Check an image and plan its calls. No kernel runs. `kernels` is as for `Plan`."""
     reader = _Reader(file)
     settings = _read_settings(reader)
     tables = _read_tables(reader, settings)
-    layers = []
+    layers: "list[Dense]" = []
     width = len(settings.channels) * len(settings.views)
     for _ in range(reader.number("layer count", 1, 64)):
-        layers.append(_read_layer(reader, width))
+        layers.append(_read_layer(reader, width, layers))
         width = layers[-1].rows
     _require(width == 1 and not reader.left, "net")
-    return settings, ViperPipeline(settings, tables, layers, kernels)
+    return Plan(settings, tables, layers, kernels)
+
+
+def _forget_planning() -> None:
+    """So that a caller which drops this module gets their heap back too."""
+    for name in ("viper_plan", "viper_transform"):
+        if sys.modules.pop("speechflag_fw.kernels." + name, None):
+            delattr(sys.modules["speechflag_fw.kernels"], name)
 
 
 def _import_kernels(name: str) -> "Any":
@@ -137,11 +147,12 @@ def _read_tables(reader: _Reader, settings: Settings) -> Tables:
     tables = Tables()
     count = reader.number("tracker count", 1, 8)
     tables.trackers = reader.numbers("trackers", "i", 4 * count, -32768, 32767)
-    tables.logs = tuple(reader.numbers("logarithms", "i", 4, 0, 1 << 24))
+    tables.logs = reader.numbers("logarithms", "i", 4, 0, 1 << 24)
     # A logarithm's whole part scales the index into the entropy terms.
     tables.log2_q10 = reader.numbers("logarithms", "H", 256, 0, 1023)
     tables.exp2_q15 = reader.block(2 * 256)
-    tables.entropy_terms = reader.block(4 * 257)
+    has_entropy = any(ids.ENTROPY in features for _, features in settings.views)
+    tables.entropy_terms = reader.block(4 * 257 if has_entropy else 0)
     if settings.transform:
         tables.cosine_q14 = reader.block(2 * ANGLE_STEPS)
         tables.fold_q18 = reader.block(2 * settings.transform)
@@ -149,11 +160,16 @@ def _read_tables(reader: _Reader, settings: Settings) -> Tables:
     return tables
 
 
-def _read_layer(reader: _Reader, width: int) -> Dense:
-    rows = reader.number("layer size", 1, _MAX_UNITS)
-    dilation = reader.number("dilation", 0, 255)
-    lowest = reader.number("zero point", -255, 0)
-    blocks = ((2 * width if dilation else width) + BLOCK - 1) // BLOCK
-    weights = reader.block(blocks * rows * BLOCK)
-    scales = reader.block(12 * rows)
-    return Dense(width, dilation, blocks, rows, lowest, weights, scales, reader.block(256))
+def _read_layer(reader: _Reader, width: int, earlier: "list[Dense]") -> Dense:
+    layer = Dense()
+    layer.width = width
+    layer.rows = reader.number("layer size", 1, _MAX_UNITS)
+    layer.dilation = reader.number("dilation", 0, 255 if earlier else 0)
+    layer.lowest = reader.number("zero point", -255, 0)
+    layer.blocks = ((2 * width if layer.dilation else width) + BLOCK - 1) // BLOCK
+    layer.weights = reader.block(layer.blocks * layer.rows * BLOCK)
+    layer.scales = reader.block(12 * layer.rows)
+    layer.table = reader.block(256)
+    if earlier and layer.table == earlier[-1].table:
+        layer.table = earlier[-1].table
+    return layer

@@ -15,7 +15,7 @@ from speechflag_fw import image
 from speechflag_fw import settings as ids
 from speechflag_fw.kernels.numpy_arithmetic import EXP2_Q15, LOG2_Q10, cosine_q14, log2_of
 from speechflag_fw.kernels.numpy_features import ENTROPY_TERMS, MEAN_KNEE
-from speechflag_fw.kernels.numpy_phase import fold_q18
+from speechflag_fw.kernels.numpy_phase import ANGLE_STEPS, fold_q18
 from speechflag_fw.network import Layer
 from speechflag_fw.settings import Settings
 
@@ -61,9 +61,10 @@ def _front_end(settings: Settings) -> Iterator[bytes]:
     knee = MEAN_KNEE * frame
     yield _words(knee, log2_of(frame), log2_of(frame - 1), log2_of(knee))
     yield _pack("<u2", LOG2_Q10) + _pack("<u2", EXP2_Q15)
-    yield _words(ENTROPY_TERMS)
+    if any(feature == ids.ENTROPY for _, feature in kinds):
+        yield _words(ENTROPY_TERMS)
     if points:
-        yield _pack("<u2", cosine_q14(image.ANGLE_STEPS) + 2**15)
+        yield _pack("<u2", cosine_q14(ANGLE_STEPS) + 2**15)
         yield _pack("<u2", fold_q18(points) + 2**15)
     floors_q8, centres_q8 = np.array(settings.floors_q8), np.array(settings.centres_q8)
     state = np.stack([floors_q8, centres_q8 << 8, floors_q8 << 9], axis=-1)

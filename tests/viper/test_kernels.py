@@ -6,7 +6,7 @@ from array import array
 import numpy as np
 import pytest
 
-from speechflag.bench.chips.runner import pipeline_on
+from speechflag.bench.chips.runner import plan_on
 from speechflag.recordings import ReadOptions, read_recording
 from speechflag.training.presets import PRESETS
 from speechflag_export.image import pack_image
@@ -19,18 +19,19 @@ from speechflag_fw.kernels.numpy_net import Net
 from speechflag_fw.kernels.numpy_normaliser import Normaliser
 from speechflag_fw.kernels.numpy_phase import Transform
 from speechflag_fw.kernels.numpy_pipeline import FrontEnd
-from speechflag_fw.kernels.viper_pipeline import Tables
+from speechflag_fw.kernels.viper_pipeline import ViperPipeline, run
+from speechflag_fw.kernels.viper_plan import Tables
 from tests.viper.cases import hard_rows, random_layer, random_model
 
 
-def frames_of(pipeline, signal):
-    return np.frombuffer(pipeline.frames[signal], np.int32).reshape(len(pipeline.live), -1)
+def frames_of(plan, signal):
+    return np.frombuffer(plan.frames[signal], np.int32).reshape(plan.count, -1)
 
 
-def features_of(pipeline):
+def features_of(plan):
     """(kinds, channels)"""
-    lanes = ids.FEATURE_COUNT * np.arange(len(pipeline.live))
-    return np.frombuffer(pipeline.features_q8, np.int32)[np.array(pipeline.kinds)[:, None] + lanes]
+    lanes = ids.FEATURE_COUNT * np.arange(plan.count)
+    return np.frombuffer(plan.features_q8, np.int32)[np.array(plan.kinds)[:, None] + lanes]
 
 
 def filtered_signals(settings, hops):
@@ -42,7 +43,7 @@ def filtered_signals(settings, hops):
     return signals
 
 
-def assert_every_stage_matches(pipeline, settings, layers, rows):
+def assert_every_stage_matches(plan, pipeline, settings, layers, rows):
     rows = rows[: len(rows) - len(rows) % settings.hop].reshape(-1, settings.hop, rows.shape[1])
     hops = rows[..., list(settings.channels)].swapaxes(1, 2).tolist()
     expected = FrontEnd(settings).run(hops)
@@ -55,19 +56,20 @@ def assert_every_stage_matches(pipeline, settings, layers, rows):
         for slot, row in enumerate(hop):
             pipeline.put(array("i", row), slot)
         score = pipeline.step()
-        for signal in pipeline.frames.keys() & signals.keys():
-            newest = frames_of(pipeline, signal)[:, settings.hop :]
+        for signal in plan.frames.keys() & signals.keys():
+            newest = frames_of(plan, signal)[:, settings.hop :]
             assert newest.tolist() == signals[signal][index].tolist(), (index, signal)
-        assert list(pipeline.live) == expected.live[index].tolist(), index
+        assert list(plan.live[: plan.count]) == expected.live[index].tolist(), index
         assert pipeline.bad_mask == expected.bad_mask[index], index
-        assert features_of(pipeline).tolist() == expected.features_q8[index].tolist(), index
-        normalised = [value - 128 for value in pipeline.net.inputs[: inputs.shape[1]]]
+        assert features_of(plan).tolist() == expected.features_q8[index].tolist(), index
+        normalised = [value - 128 for value in plan.inputs[: inputs.shape[1]]]
         assert normalised == inputs[index].tolist(), index
         assert score == scores[index], index
 
 
 def check(machine, model, rows):
-    assert_every_stage_matches(pipeline_on(machine, pack_image(*model)), *model, rows)
+    plan = plan_on(machine, pack_image(*model))
+    assert_every_stage_matches(plan, ViperPipeline(plan), *model, rows)
 
 
 @pytest.mark.parametrize("signal", ["railed", "alternating", "random"])
@@ -94,10 +96,11 @@ def test_every_preset_is_exact_at_every_rate(machine, preset, channels, rate):
 
 def test_a_reset_forgets_all_signal(machine):
     model = random_model()
-    pipeline = pipeline_on(machine, pack_image(*model))
-    assert_every_stage_matches(pipeline, *model, hard_rows("railed", 65, 3))
+    plan = plan_on(machine, pack_image(*model))
+    pipeline = ViperPipeline(plan)
+    assert_every_stage_matches(plan, pipeline, *model, hard_rows("railed", 65, 3))
     pipeline.reset()
-    assert_every_stage_matches(pipeline, *model, hard_rows("random", 65, 3))
+    assert_every_stage_matches(plan, pipeline, *model, hard_rows("random", 65, 3))
 
 
 def extreme_frames(length, random):
@@ -115,19 +118,19 @@ def test_spectra_and_features_of_the_most_extreme_frames_are_exact(machine, hop,
     settings, layers = random_model("paper", 16)
     settings.hop, settings.frame, settings.transform = hop, 2 * hop, points
     settings.views = ((ids.RAW, range(10)), (ids.MINIMUM_PHASE, range(8)))
-    pipeline = pipeline_on(machine, pack_image(settings, layers))
+    plan = plan_on(machine, pack_image(settings, layers))
     transform, features = Transform(2 * hop, points), Features(2 * hop, range(10))
     before_q10 = np.zeros((16, points // 2), np.int64)
     for frames in extreme_frames(2 * hop, np.random.default_rng(hop)):
-        frames_of(pipeline, ids.RAW)[:] = frames
-        pipeline.analyse()
+        frames_of(plan, ids.RAW)[:] = frames
+        run(plan.analysis)
         spectrum = transform.spectrum(frames)
         twin = transform.minimum_phase(*spectrum)
         now_q10 = log_magnitudes_q10(*spectrum)
         values = [features(frames) | {ids.FLUX: flux(now_q10, before_q10)}, features(twin)]
         before_q10 = now_q10
-        assert frames_of(pipeline, ids.MINIMUM_PHASE).tolist() == twin.tolist()
-        assert features_of(pipeline).tolist() == [
+        assert frames_of(plan, ids.MINIMUM_PHASE).tolist() == twin.tolist()
+        assert features_of(plan).tolist() == [
             values[signal][kind].tolist() for signal, kinds in settings.views for kind in kinds
         ]
 
@@ -156,8 +159,8 @@ def test_requantisation_rounds_twice_for_any_32_bit_sum(machine):
         limit = 1 << min(shift + 7, 31)
         cases.append((random.integers(-limit, limit), random.integers(1 << 30, 1 << 31), shift))
     scales, outputs = np.array(cases, np.int32), bytearray(len(cases))
-    sums = np.zeros(len(cases), np.int32)
-    machine.activate(scales, 0, sums, outputs, bytes(range(256)), len(cases), 0, -100)
+    sums = np.zeros(1 + len(cases), np.int32)
+    machine.activate(scales, 0, sums, outputs, bytes(range(256)), len(cases), -100)
     expected = [min(max(requantise(*case) + 100, 0), 255) for case in scales.tolist()]
     assert list(outputs) == expected
 
@@ -168,13 +171,15 @@ def test_the_net_is_exact_with_saturated_weights_and_inputs(machine):
     layers = [random_layer(random, 560, 3), random_layer(random, 3, 1, dilation=3, table=True)]
     layers[0].weights[:2] = [[127], [-128]]
     layers[0].shift[:2] = 16
-    net = pipeline_on(machine, pack_image(settings, layers)).net
+    plan = plan_on(machine, pack_image(settings, layers))
+    run(plan.reset)
     inputs = random.choice(np.int8([-128, 127]), (24, 560))
     inputs[[3, 4, 9]] = [[127], [-128], [127]]
     scores = []
     for frame in inputs:
-        net.inputs[:560] = (frame.astype(int) + 128).astype(np.uint8).tobytes()
-        scores.append(net.run())
+        plan.inputs[:560] = (frame.astype(int) + 128).astype(np.uint8).tobytes()
+        run(plan.inference)
+        scores.append(plan.score[0])
     assert scores == Net(layers).run(inputs).tolist()
 
 

@@ -9,7 +9,6 @@ Each `viper_` module computes what its `numpy_` namesake does, which also says w
   a 64-bit load drops. Sums and products need that only before a comparison or a right shift.
 - A call to another function, `//` and a literal of 2**30 or more all enter the interpreter.
   So there are none, and a logarithm is either a pass of its own or written out.
-- In the interpreted callers, assigning more than three names at once would allocate.
 - Nothing checks bounds. Sizes come from a validated image, and an index that depends on
   coefficients or signal is masked or clamped.
 """

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 _LOST = const(1 << 24)
 _SIGNAL_LIMIT = const(1 << 20)
-_RAIL = const(8355840)
+_RAIL = const(8388096)
 _STATE_LIMIT = const(1 << 23)
 _UPDATE_LIMIT = const(1 << 18)
 _SPIKE_MARGIN = const(64)
@@ -55,10 +55,10 @@ def filter_hop(
     channels: int,
     hop: int,
     settle: int,
-) -> int:
+) -> object:
     """Run `ChannelFilter` on every channel. `lines` is the state of them all.
 
-    Return the mask of bad channels, plus 2**16 if any is live.
+    The word after it gets the mask of bad channels, plus 2**16 if any is live.
     """
     pad = int(uint(-1) >> 31 >> 1) & 32
     pad_12 = pad + 12
@@ -145,7 +145,7 @@ def filter_hop(
         result |= state[_BAD] << channel
         state = ptr32(last_line)
         frames = ptr32(int(frames) + (hop << 2))
-    return result
+    state[0] = result
 
 
 @micropython.viper

@@ -14,25 +14,27 @@ _SHIFT = const(4)
 
 
 @micropython.viper
-def delay(history: ptr8, inputs: ptr8, at: int, width: int, size: int) -> int:
+def delay(history: ptr8, inputs: ptr8, width: int, size: int) -> object:
     """Of two frames of `inputs`, fill the first from the ring `history` and put the second there.
 
-    Return the next `at`.
+    The ring's `size` bytes follow a word that says where its oldest frame is.
     """
-    history = ptr8(int(history) + at)
+    at = ptr32(history)[0]
+    ptr32(history)[0] = at + width if at + width < size else 0
+    history = ptr8(int(history) + 4 + at)
     end = int(inputs) + width
     while int(inputs) != end:
         inputs[0] = history[0]
         history[0] = inputs[width]
         inputs = ptr8(int(inputs) + 1)
         history = ptr8(int(history) + 1)
-    at += width
-    return at if at < size else 0
 
 
 @micropython.viper
-def multiply(weights: ptr8, total: int, inputs: ptr8, sums: ptr32, blocks: int, rows: int) -> int:
-    """Add each row's dot product to `sums`. Return what the weights' offset adds to every row.
+def multiply(
+    weights: ptr8, total: int, inputs: ptr8, sums: ptr32, blocks: int, rows: int
+) -> object:
+    """Add the rows' dot products to `sums[1:]`. `sums[0]` gets what the weights' offset adds.
 
     Weights go by block of 16 inputs, then row. With a block's inputs in locals, both registers
     are free for the weights and the total, and a multiply-add needs no spill.
@@ -58,7 +60,7 @@ def multiply(weights: ptr8, total: int, inputs: ptr8, sums: ptr32, blocks: int, 
         input_total += x0 + x1 + x2 + x3 + x4 + x5 + x6 + x7
         input_total += x8 + x9 + x10 + x11 + x12 + x13 + x14 + x15
         inputs = ptr8(int(inputs) + 16)
-        row = sums
+        row = ptr32(int(sums) + 4)
         end = int(weights) + (rows << 4)
         while int(weights) != end:
             total = row[0]
@@ -81,7 +83,7 @@ def multiply(weights: ptr8, total: int, inputs: ptr8, sums: ptr32, blocks: int, 
             row[0] = total
             row = ptr32(int(row) + 4)
             weights = ptr8(int(weights) + 16)
-    return input_total << 7
+    sums[0] = input_total << 7
 
 
 @micropython.viper
@@ -92,7 +94,6 @@ def activate(
     outputs: ptr8,
     table: ptr8,
     rows: int,
-    excess: int,
     lowest: int,
 ) -> object:
     """Requantise and clear `sums`.
@@ -102,6 +103,8 @@ def activate(
     """
     pad = int(uint(-1) >> 31 >> 1) & 32
     highest = lowest + 255
+    excess = sums[0]
+    sums = ptr32(int(sums) + 4)
     end = int(sums) + (rows << 2)
     while int(sums) != end:
         value = sums[0] + ptr32(scales)[0] - excess << pad >> pad

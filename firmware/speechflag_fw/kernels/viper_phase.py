@@ -1,4 +1,4 @@
-"""The spectrum, flux and minimum phase in viper; `viper_transform` calls these in order.
+"""The spectrum, flux and minimum phase in viper; `viper_transform` gives their order.
 
 Work is kept in rows of `width` words, one for each channel, padded to a multiple of eight.
 """
@@ -27,7 +27,7 @@ def dot_rows(
     weight: int,
     table: ptr16,
     mask: int,
-    plan: ptr32,
+    job: ptr32,
     jobs: int,
     width: int,
 ) -> object:
@@ -40,12 +40,12 @@ def dot_rows(
     stride = width << 3
     for _ in range(jobs):
         for group in range(width >> 3):
-            first = origin + (plan[0] * width << 2) + (group << 5)
-            end = first + plan[1] * stride
-            row = ptr32(origin + (plan[2] * width << 2) + (group << 5))
-            for output in range(plan[3]):
-                index = plan[5] * output + plan[4]
-                step = plan[7] * output + plan[6]
+            first = origin + (job[0] * width << 2) + (group << 5)
+            end = first + job[1] * stride
+            row = ptr32(origin + (job[2] * width << 2) + (group << 5))
+            for output in range(job[3]):
+                index = job[5] * output + job[4]
+                step = job[7] * output + job[6]
                 s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = 0
                 source = ptr32(first)
                 while int(source) != end:
@@ -69,7 +69,7 @@ def dot_rows(
                 row[6] = s6
                 row[7] = s7
                 row = ptr32(int(row) + stride)
-        plan = ptr32(int(plan) + 32)
+        job = ptr32(int(job) + 32)
 
 
 @micropython.viper

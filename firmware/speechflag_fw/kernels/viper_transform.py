@@ -1,4 +1,4 @@
-"""The `viper_phase` kernels in order. Loaded only for models with flux or minimum phase.
+"""The part of a `Plan` that calls the `viper_phase` kernels.
 
 Even and odd samples are transformed apart and then joined, as in the first pass of an FFT. That
 halves the work without changing a bit, because the sums are exact and rounded only at the end.
@@ -8,12 +8,11 @@ from array import array
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from speechflag_fw.kernels.viper_plan import Plan
 
-    from speechflag_fw.kernels.viper_pipeline import Tables
-    from speechflag_fw.settings import Settings
-
-_ANGLE_STEPS = 1024
+ANGLE_STEPS = 1024
+# (odd samples, imaginary part, angle): the cosine a quarter turn on is minus the sine.
+_HALVES = [(odd, sine, sine * ANGLE_STEPS // 4) for odd in (0, 1) for sine in (0, 1)]
 
 
 class Transform:
@@ -29,81 +28,67 @@ class Transform:
     inverse          3, 1    0 (cosine sums), 2 (sine sums)
     """
 
-    def __init__(
-        self, settings: "Settings", tables: "Tables", arithmetic: "Any", kernels: "Any"
-    ) -> None:
-        self._tables = tables
-        self._take_logs = arithmetic.take_logs
-        self._kernels = kernels
-        self._count = count = len(settings.channels)
-        self._length = settings.frame
-        self._points = points = settings.transform
-        self._width = width = (count + 7) & ~7
-        rows = max(points // 2 + 2, settings.frame)
-        self._area_words = rows * width
+    def __init__(self, plan: "Plan") -> None:
+        self._plan = plan
+        self._kernels = plan.kernels("phase")
+        self._add = plan.analysis.append
+        self._hop = plan.settings.hop
+        self._points = points = plan.settings.transform
+        self._bins = points // 4 + 1  # of each half
+        self._step = ANGLE_STEPS // points
+        self._width = (plan.count + 7) & ~7
+        self._rows = max(points // 2 + 2, 2 * self._hop)
+        self._area_words = self._rows * self._width
         work = memoryview(bytearray(16 * self._area_words))
         self._areas = [work[4 * self._area_words * area :] for area in range(4)]
-        self._totals = bytearray(4 * count)
-        self._bit_lengths = bytearray(count)
-        self._headroom_q10 = (tables.top_bits[points >> 1] - 1) << 10
-        self.before_q10 = bytearray(2 * points * count)
-        self._forward, self._fold, self._inverse = array("i"), array("i"), array("i")
-        hop, bins, step = settings.hop, points // 4 + 1, _ANGLE_STEPS // points
-        for odd in (0, 1):
-            job = (1 - odd, points // 2, 2 * rows + odd, bins - odd, 2 * odd - 1, 2, -2, 0)
-            self._fold.extend(array("i", job))
-            for sine in (0, 1):
-                turn = sine * _ANGLE_STEPS // 4  # a quarter turn on is minus the sine
-                job = (odd, hop, (2 + sine) * rows + odd, bins, turn, odd * step, 0, 2 * step)
-                self._forward.extend(array("i", job))
-                first = (3 - 2 * sine) * rows + odd
-                job = (first, bins, 2 * sine * rows + odd, hop, turn, 0, odd * step, 2 * step)
-                self._inverse.extend(array("i", job))
+        self._bit_lengths = bytearray(plan.count)
 
-    def spectrum(self, frames: memoryview) -> None:
-        """Must come before `flux` and `minimum_phase`."""
-        kernels, tables, work = self._kernels, self._tables, self._areas[0]
-        count, points, width = self._count, self._points, self._width
-        totals, bit_lengths = self._totals, self._bit_lengths
-        kernels.scale_frames(frames, 0, work, totals, bit_lengths, count, self._length, width)
-        self._dot(tables.cosine_q14, self._forward)
-        kernels.square_bins(self._areas[2], 0, work, self._area_words, points, width)
-        self._take_logs(work, 0, (points // 2 + 1) * width, tables.top_bits, tables.log2_q10)
-        self._take_logs(totals, 0, count, tables.top_bits, tables.log2_q10)
-        kernels.floor_bins(work, 0, totals, bit_lengths, count, points, width)
+    def plan_spectrum(self, frames: memoryview) -> None:
+        """Must come first."""
+        plan, kernels, add = self._plan, self._kernels, self._add
+        count, points, width, hop = plan.count, self._points, self._width, self._hop
+        work, bit_lengths, totals = self._areas[0], self._bit_lengths, bytearray(4 * count)
+        add((kernels.scale_frames, frames, 0, work, totals, bit_lengths, count, 2 * hop, width))
+        jobs: "list[int]" = []
+        for odd, sine, turn in _HALVES:
+            jobs += (odd, hop, (2 + sine) * self._rows + odd, self._bins)
+            jobs += (turn, odd * self._step, 0, 2 * self._step)
+        self._dot(plan.tables.cosine_q14, jobs)
+        add((kernels.square_bins, self._areas[2], 0, work, self._area_words, points, width))
+        plan.take_logs(work, (points // 2 + 1) * width)
+        plan.take_logs(totals, count)
+        add((kernels.floor_bins, work, 0, totals, bit_lengths, count, points, width))
 
-    def flux(self, sums: bytearray, features: bytearray) -> None:
+    def plan_flux(self, sums: bytearray, features: bytearray) -> None:
         """Start the flux of the first lanes, which are the raw signal's."""
-        self._kernels.sum_changes(
-            self.before_q10,
-            0,
-            self._areas[0],
-            self._bit_lengths,
-            sums,
-            features,
-            self._tables.exp2_q15,
-            self._count,
-            self._points,
-            self._width,
-        )
+        plan = self._plan
+        before_q10 = plan.state(plan.count * self._points // 2)
+        buffers = (before_q10, 0, self._areas[0], self._bit_lengths, sums, features)
+        rest = (plan.tables.exp2_q15, plan.count, self._points, self._width)
+        self._add((self._kernels.sum_changes,) + buffers + rest)
 
-    def minimum_phase(self, frames: memoryview) -> None:
-        """Write each channel's twin. This uses up the spectrum."""
-        kernels, tables = self._kernels, self._tables
-        points, width = self._points, self._width
+    def plan_minimum_phase(self, frames: memoryview) -> None:
+        """Must come last, because it uses up the spectrum."""
+        tables, kernels, add = self._plan.tables, self._kernels, self._add
+        points, width, rows, hop = self._points, self._width, self._rows, self._hop
         work, imaginary_halves, real, real_halves = self._areas
-        self._dot(tables.fold_q18, self._fold)
-        kernels.rotate_bins(
-            real, 0, work, tables.cosine_q14, tables.exp2_q15, self._headroom_q10, points, width
-        )
-        kernels.split_bins(real, real_halves, 1, points, width)
-        kernels.split_bins(work, imaginary_halves, -1, points, width)
-        self._dot(tables.cosine_q14, self._inverse)
-        sines = 2 * self._area_words
-        kernels.unscale_frames(
-            work, 0, frames, self._bit_lengths, sines, self._count, self._length, width
-        )
+        jobs: "list[int]" = []
+        for odd in (0, 1):  # only bins at an odd distance bear on a phase
+            jobs += (1 - odd, points // 2, 2 * rows + odd, self._bins - odd, 2 * odd - 1, 2, -2, 0)
+        self._dot(tables.fold_q18, jobs)
+        headroom_q10 = (tables.top_bits[points // 2] - 1) << 10
+        buffers = (real, 0, work, tables.cosine_q14, tables.exp2_q15)
+        add((kernels.rotate_bins,) + buffers + (headroom_q10, points, width))
+        add((kernels.split_bins, real, real_halves, 1, points, width))
+        add((kernels.split_bins, work, imaginary_halves, -1, points, width))
+        jobs = []
+        for odd, sine, turn in _HALVES:
+            jobs += ((3 - 2 * sine) * rows + odd, self._bins, 2 * sine * rows + odd, hop)
+            jobs += (turn, 0, odd * self._step, 2 * self._step)
+        self._dot(tables.cosine_q14, jobs)
+        sizes = (2 * self._area_words, self._plan.count, 2 * hop, width)
+        add((kernels.unscale_frames, work, 0, frames, self._bit_lengths) + sizes)
 
-    def _dot(self, table: bytearray, plan: "array[int]") -> None:
-        mask = len(table) // 2 - 1
-        self._kernels.dot_rows(self._areas[0], 0, table, mask, plan, len(plan) >> 3, self._width)
+    def _dot(self, table: bytearray, jobs: "list[int]") -> None:
+        sizes = (len(table) // 2 - 1, array("i", jobs), len(jobs) // 8, self._width)
+        self._add((self._kernels.dot_rows, self._areas[0], 0, table) + sizes)

@@ -1,6 +1,5 @@
 """How much of a chip's memory a model takes, worked out without running anything."""
 
-import gc
 import io
 from array import array
 from collections.abc import Callable
@@ -12,7 +11,7 @@ HEAP_BYTES = 128 * 1024
 # The firmware's code, objects and working room, measured where words have 64 bits.
 FIRMWARE_HEAP_BYTES = 60 * 1024
 _HEAP_BLOCK = 32
-_LAYER_OBJECT_BYTES = 640
+_WORD = 8
 
 
 class _NoKernels:
@@ -21,18 +20,19 @@ class _NoKernels:
 
 
 def model_heap_bytes(image_data: bytes) -> int:
-    """The heap taken by every buffer that the firmware makes for this image."""
-    pipeline = image.read(io.BytesIO(image_data), lambda _: _NoKernels())[1]
-    sizes: dict[int, int] = {}
-    waiting: list[object] = [pipeline]
-    while waiting:
-        item = waiting.pop()
-        if id(item) in sizes or callable(item):
-            continue
-        size = memoryview(item).nbytes if isinstance(item, bytearray | array) else 0
-        sizes[id(item)] = size + -size % _HEAP_BLOCK
-        waiting += gc.get_referents(item)
-    return sum(sizes.values()) + _LAYER_OBJECT_BYTES * len(pipeline.net.layers)
+    """The heap taken by the buffers and the calls that the firmware plans for this image."""
+    plan = image.read(io.BytesIO(image_data), lambda _: _NoKernels())
+    calls = [*plan.filtering, *plan.analysis, *plan.reset]  # a reset makes the other calls too
+    sizes = {}
+    for call in calls:
+        sizes[id(call)] = _WORD * (2 + len(call))
+        for argument in call:
+            if isinstance(argument, memoryview):
+                sizes[id(argument)] = _HEAP_BLOCK
+                argument = argument.obj
+            if isinstance(argument, bytearray | array):
+                sizes[id(argument)] = _HEAP_BLOCK + memoryview(argument).nbytes
+    return sum(size + -size % _HEAP_BLOCK for size in sizes.values()) + 2 * _WORD * len(calls)
 
 
 def memory_problem(image_data: bytes) -> str | None:

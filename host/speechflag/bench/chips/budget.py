@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from speechflag.bench.chips.mpy import native_bytes
-from speechflag.bench.chips.runner import open_machine, pipeline_on
+from speechflag.bench.chips.runner import open_machine, plan_on
 from speechflag.bench.chips.xtensa import QEMU
 from speechflag.deploy import footprint
 from speechflag.deploy.compile import CHIPS, Chip, compile_firmware
 from speechflag.model import Model
 from speechflag_export.image import pack_image
+from speechflag_fw.kernels.viper_pipeline import ViperPipeline
 from speechflag_fw.settings import Settings
 
 # An instruction can take more than a cycle, and the interpreter needs its turn.
@@ -68,7 +69,7 @@ def count_stages(arch: str, settings: Settings, image: bytes) -> dict[str, int]:
     random = np.random.default_rng(0)
     frames = []
     with open_machine(arch, count=True) as machine:
-        pipeline = pipeline_on(machine, image)
+        pipeline = ViperPipeline(plan_on(machine, image))
         row = array("i", [0] * (max(settings.channels) + 1))
         packet, unpacked = bytes(3 * _PACKET_CHANNELS), array("i", [0] * _PACKET_CHANNELS)
         for _ in range(settings.settle + 2):

@@ -7,7 +7,7 @@ from speechflag.bench.chips.mpy import kernel_code
 from speechflag.bench.chips.rv32 import Rv32Machine
 from speechflag.bench.chips.xtensa import XtensaMachine
 from speechflag_fw import image
-from speechflag_fw.kernels.viper_pipeline import ViperPipeline
+from speechflag_fw.kernels.viper_plan import Plan
 
 MACHINES: dict[str, type[Rv32Machine | XtensaMachine]] = {
     "rv32imc": Rv32Machine,
@@ -20,6 +20,6 @@ def open_machine(arch: str, count: bool = False) -> Machine:
     return MACHINES[arch](kernel_code(arch), count)
 
 
-def pipeline_on(machine: Machine, image_data: bytes) -> ViperPipeline:
-    """The firmware's own loader and pipeline, which call their kernels in `machine`."""
-    return image.read(io.BytesIO(image_data), lambda _: machine)[1]
+def plan_on(machine: Machine, image_data: bytes) -> Plan:
+    """The firmware's own plan for an image, whose calls go to the kernels in `machine`."""
+    return image.read(io.BytesIO(image_data), lambda _: machine)
