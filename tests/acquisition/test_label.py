@@ -163,8 +163,10 @@ def test_a_users_labels_are_replaced_only_on_request(tmp_path, cli, short_take, 
     assert status == 2 and "--overwrite" in log
     assert cli("label", tmp_path)[0] == 0
     assert sorted(take.folder.iterdir()) == before and (take.folder / name).read_text() == content
+    take.prompts.write_text("corrected")
     assert cli("label", take.signal, "--overwrite")[0] == 0
     assert len(read_recording(take.signal).labels) == 2
+    assert take.prompts.read_text() == "corrected"
 
 
 def test_no_file_of_the_take_can_be_overwritten_by_labels(cli, short_take):

@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,7 +13,9 @@ from brainflow.board_shim import BoardShim
 
 from speechflag.acquisition import session
 from speechflag.acquisition.feed import BoardFeed
+from speechflag.acquisition.protocols import Prompt
 from speechflag.acquisition.take import Take
+from speechflag.acquisition.trials import read_trials
 from speechflag.bench.emulation import emulate
 from speechflag.recordings import load_dataset, read_recording
 from speechflag.simulation import simulate_wearer, write_recording
@@ -123,6 +126,35 @@ def test_the_boards_samples_are_saved_exactly_and_takes_are_numbered(
     assert (take.rate, take.selected, take.gaps, len(take.labels)) == (rate, (0,), (), 1)
     step = 5 if board == "thinkgear" else 0  # half of its coarser count
     assert np.abs(take.counts() - wearer.counts()[: 2 * rate]).max() <= step
+
+
+def test_a_take_ends_with_its_last_prompt_and_names_the_answer(tmp_path, cli, monkeypatch):
+    plan = [(Prompt("speak", 1.8, "RED", "red"),)]
+    monkeypatch.setattr("speechflag.cli.record.schedule", lambda *_: plan)
+    write_sound(tmp_path / "played.wav", 100, [(1.2, "red")])
+    with emulate(simulate_wearer(100, 1, 512), "thinkgear", paced=True) as emulator:
+        status, _, log = cli(
+            *("record", "--out", tmp_path / "data", *UNATTENDED, "--board", "thinkgear"),
+            *("--port", emulator.port, "--microphone", tmp_path / "played.wav"),
+        )
+    assert status == 0, log
+    (take,) = load_dataset([tmp_path / "data"])
+    assert take.duration < 90 and [label.text for label in take.labels] == ["red"]
+    assert [trial.text for trial in read_trials(take.path, "speak")] == ["red"]
+
+
+def test_a_thinkgears_band_values_are_saved(tmp_path, cli, flat_out):
+    powers = np.array([[100, *range(1, 9)], [612, *range(11, 19)]])
+    wearer = replace(simulate_wearer(3, 1, 512), band_powers=powers)
+    write_sound(tmp_path / "played.wav", 9, [(0.5, "red")])
+    with emulate(wearer, "thinkgear") as emulator:
+        cli(
+            *("record", "--out", tmp_path / "data", *UNATTENDED, "--protocol", "free"),
+            *("--board", "thinkgear", "--port", emulator.port, "--duration", 2),
+            *("--microphone", tmp_path / "played.wav"),
+        )
+    (take,) = load_dataset([tmp_path / "data"])
+    assert np.array_equal(take.band_powers, powers)
 
 
 @pytest.mark.parametrize(("board", "number"), [("cyton", 0), ("daisy", 2), ("ganglion", 1)])

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -75,12 +75,13 @@ class Report:
 
 
 def watch(
-    board: str, port: str | None, columns: Sequence[int], seconds: float, impedance: bool
+    board: str, link: Mapping[str, Any], columns: Sequence[int], seconds: float, impedance: bool
 ) -> Iterator[Report]:
     """Two reports a second, and a last one after `seconds` of signal or at Ctrl-C."""
-    kohm = _ganglion_impedance(port) if impedance and board == "ganglion" else []
+    impedance = impedance and not link.get("listen_only")  # it takes a command
+    kohm = _ganglion_impedance(link) if impedance and board == "ganglion" else []
     tone = impedance and board in ("cyton", "daisy")
-    feed = BoardFeed(board, port)
+    feed = BoardFeed(board, link)
     parser = feed.parser
     if tone:
         # The current goes to the N pins, where electrodes sit with the board's default settings.
@@ -120,10 +121,10 @@ def watch(
     yield last
 
 
-def _ganglion_impedance(port: str | None) -> list[int | None]:
+def _ganglion_impedance(link: Mapping[str, Any]) -> list[int | None]:
     """Channels 1 to 4, then the reference. The board sends no samples while it measures."""
     log.info("Measuring impedance")
-    feed = BoardFeed("ganglion", port)
+    feed = BoardFeed("ganglion", link)
     parser = feed.parser
     parser.measure_impedance = True
     deadline = float("inf")
@@ -131,6 +132,6 @@ def _ganglion_impedance(port: str | None) -> list[int | None]:
         while min(parser.impedance_kohm) < 0 and time.monotonic() < deadline:
             time.sleep(_POLL_S)
             feed.drain()
-            if max(parser.impedance_kohm) >= 0:
+            if feed.app.connected:
                 deadline = min(deadline, time.monotonic() + _GANGLION_IMPEDANCE_S)
     return [value if value >= 0 else None for value in parser.impedance_kohm]

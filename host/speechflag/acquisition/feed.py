@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 from speechflag_fw.ports.linux.main import open_app
@@ -27,12 +27,13 @@ def wall_clock() -> Callable[[], float]:
 class BoardFeed:
     """Runs the firmware's link, bring-up and recovery in a thread, in the detector's place."""
 
-    def __init__(self, board: str, port: str | None) -> None:
+    def __init__(self, board: str, link: Mapping[str, Any]) -> None:
+        """`link` holds the keys of a device config's link table, such as `port`."""
         self.now = wall_clock()
         self.position = 0
         self.trouble: str | None = "connecting"  # None while samples arrive
         self.origin: float | None = None  # when the sample at position 0 was taken
-        self.app = open_app(board, self, port)
+        self.app = open_app(board, self, **link)
         self.parser: Any = self.app.board
         self.rate: int = self.parser.rate
         self._power_packets = 0

@@ -97,7 +97,7 @@ def label_recording(path: Path, options: LabelOptions, reading: ReadOptions) -> 
             "%d labels lie outside the recording, and are left out", len(found) - len(labels)
         )
 
-    if journal and not (options.out and take.prompts.exists()):
+    if journal and not take.prompts.exists():  # it may have been corrected
         write_prompts(take.prompts, prompts)
     if journal and not (options.out and take.bdf.exists()):
         write_bdf(take.bdf, recording, _annotations(labels, prompts))

@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 import webbrowser
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
@@ -43,7 +43,7 @@ class Plan:
     settings: ReadOptions  # for a new dataset.toml
     columns: Sequence[int]  # those that have electrodes
     seconds: float  # of signal, at most
-    port: str | None = None
+    link: Mapping[str, Any]
     microphone: str | None = None
     page_port: int = 0
     open_browser: bool = True
@@ -52,7 +52,7 @@ class Plan:
 
 def run_session(plan: Plan) -> None:
     """Record the take. Its files exist afterwards unless it never started."""
-    feed = BoardFeed(plan.board, plan.port)
+    feed = BoardFeed(plan.board, plan.link)
     stimuli = Stimuli(plan.take.sound)
     with ExitStack() as stack:
         source = stack.enter_context(open_source(plan.microphone, feed))

@@ -2,7 +2,9 @@
 
 import argparse
 from collections.abc import Callable
+from typing import Any
 
+from speechflag.cli.board_options import add_link_options, link_options
 from speechflag_fw.boards import SPECS
 
 
@@ -29,3 +31,9 @@ def add_board_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--port", help="its serial port, or a Ganglion's name or address (default: search)"
     )
+    add_link_options(parser)
+
+
+def board_link(args: argparse.Namespace) -> dict[str, Any]:
+    """What `add_board_options` collects, as a device config's link table."""
+    return {"port": args.port, **link_options(args, args.board)}

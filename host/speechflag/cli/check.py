@@ -9,7 +9,7 @@ import textwrap
 from speechflag.acquisition.check import Report, watch
 from speechflag.acquisition.contact import WINDOW_S
 from speechflag.acquisition.folder import board_columns
-from speechflag.cli.arguments import add_board_options, number_between
+from speechflag.cli.arguments import add_board_options, board_link, number_between
 from speechflag.evaluation.tables import figure, format_table
 
 _PIPED_S = 5
@@ -35,7 +35,7 @@ def main(args: argparse.Namespace) -> int:
     seconds = args.duration or (float("inf") if live else _PIPED_S)
     columns = board_columns(args.board, args.channels)
     drawn = 0
-    for report in watch(args.board, args.port, columns, seconds, not args.no_impedance):
+    for report in watch(args.board, board_link(args), columns, seconds, not args.no_impedance):
         if live:
             drawn = _redraw(_describe(report), drawn)
     if args.json:
@@ -50,10 +50,10 @@ def main(args: argparse.Namespace) -> int:
 def _describe(report: Report) -> str:
     status = f"{report.board}: {report.seconds:.0f} s, {report.lost_share:.1%} of samples lost"
     if report.reference_kohm is not None:
-        status += f", reference {report.reference_kohm} kΩ"
+        status += f", reference {report.reference_kohm} kOhm"
     lines = [status]
     if report.contacts:
-        header = ["channel", "contact", "railed", "RMS µV", f"{report.mains_hz} Hz µV", "kΩ"]
+        header = ["channel", "contact", "railed", "RMS uV", f"{report.mains_hz} Hz uV", "kOhm"]
         rows = [
             [
                 contact.channel,
@@ -74,5 +74,6 @@ def _redraw(text: str, drawn: int, whole: bool = False) -> int:
     width, height = shutil.get_terminal_size()
     lines = [part for line in text.split("\n") for part in textwrap.wrap(line, width - 1) or [""]]
     shown = lines if whole else lines[: height - 1]
-    print(f"\r\x1b[{drawn}A\x1b[J" if drawn else "", "\n".join(shown), sep="", flush=True)
+    back = f"\r\x1b[{drawn}A" if drawn else ""
+    print(back + "".join(f"{line}\x1b[K\n" for line in shown), end="\x1b[J", flush=True)
     return len(shown)

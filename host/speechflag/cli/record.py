@@ -12,7 +12,7 @@ from speechflag.acquisition.labelling import LabelOptions, label_recording
 from speechflag.acquisition.protocols import MAX_TRIALS, PROTOCOLS, schedule
 from speechflag.acquisition.session import Plan, run_session
 from speechflag.acquisition.take import MAX_HOURS
-from speechflag.cli.arguments import add_board_options, number_between
+from speechflag.cli.arguments import add_board_options, board_link, number_between
 from speechflag.errors import DeviceError, InputError, require
 from speechflag.labels.audio import load_vad
 from speechflag.recordings import ReadOptions
@@ -99,7 +99,7 @@ def _plan(args: argparse.Namespace) -> Plan:
         settings=settings,
         columns=agree_settings(take, args.board, settings),
         seconds=args.duration or MAX_HOURS * 3600,
-        port=args.port,
+        link=board_link(args),
         microphone=args.microphone,
         page_port=args.page_port,
         open_browser=not args.no_browser,
