@@ -33,6 +33,7 @@ def load(path: str) -> "tuple[Settings, ViperPipeline]":
     try:
         with open(path, "rb") as file:
             plan = read(file, _import_kernels)
+        plan.settings.views = ()  # only planning needed them
         return plan.settings, ViperPipeline(plan)
     except OSError:
         problem = "cannot be read. Provision the device again"
@@ -156,7 +157,8 @@ def _read_tables(reader: _Reader, settings: Settings) -> Tables:
     if settings.transform:
         tables.cosine_q14 = reader.block(2 * ANGLE_STEPS)
         tables.fold_q18 = reader.block(2 * settings.transform)
-    tables.normaliser = reader.block(12 * len(settings.channels) * len(settings.views))
+    inputs = len(settings.channels) * len(settings.views)
+    tables.normaliser = reader.block(inputs * (12 if settings.memory else 8))
     return tables
 
 

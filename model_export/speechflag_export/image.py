@@ -68,6 +68,7 @@ def _front_end(settings: Settings) -> Iterator[bytes]:
         yield _pack("<u2", fold_q18(points) + 2**15)
     floors_q8, centres_q8 = np.array(settings.floors_q8), np.array(settings.centres_q8)
     state = np.stack([floors_q8, centres_q8 << 8, floors_q8 << 9], axis=-1)
+    state = state if settings.memory else state[:, :2]
     yield _words(state.reshape(len(kinds), count, -1).swapaxes(0, 1))
 
 

@@ -1,10 +1,13 @@
+import os
 import shutil
+import subprocess
 
 import pytest
 
 from speechflag.bench.chips.runner import open_machine
 from speechflag.bench.chips.xtensa import QEMU
-from speechflag.deploy.compile import compile_firmware
+from speechflag.bench.micropython.interpreter import interpreter_command
+from speechflag.deploy.compile import compile_firmware, compile_source
 from tests.viper.interpreter import InterpreterMachine
 
 
@@ -37,3 +40,23 @@ def machine(request):
         opened = open_machine(request.param)
     with opened:
         yield opened
+
+
+@pytest.fixture
+def micropython(compiled_firmware, tmp_path):
+    """`micropython(source, files)` runs beside the files and the firmware, and gives its lines."""
+
+    def run(source, files, heap="128k"):
+        for name, content in {**files, "job.mpy": compile_source(source, "job.py", "x64")}.items():
+            (tmp_path / name).write_bytes(content)
+        done = subprocess.run(
+            [*interpreter_command(heap), "-c", "import job"],
+            cwd=tmp_path,
+            env={**os.environ, "MICROPYPATH": f":{compiled_firmware}"},
+            capture_output=True,
+            text=True,
+        )
+        assert (done.returncode, done.stderr) == (0, "")
+        return done.stdout.splitlines()
+
+    return run

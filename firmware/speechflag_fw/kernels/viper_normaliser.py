@@ -10,8 +10,7 @@ if TYPE_CHECKING:
 # An input's state, in words. Inputs are stored by channel, then kind.
 _FLOOR_Q8 = const(0)
 _MEAN_Q16 = const(1)
-_SPREAD_Q16 = const(2)
-_STATE_BYTES = const(12)
+_SPREAD_Q16 = const(2)  # absent if the normaliser is fixed
 _FEATURE_BYTES = const(40)  # of a lane of `viper_features`
 
 
@@ -33,6 +32,7 @@ def normalise(
 ) -> object:
     """Write the net's inputs, plus 128. `kinds` holds the first channel's words in the features."""
     pad = int(uint(-1) >> 31 >> 1) & 32
+    state_bytes = 12 if memory else 8
     last_kind = int(kinds) + (kind_count << 1)
     for channel in range(channels):
         age = ages[channel]
@@ -76,5 +76,5 @@ def normalise(
             target[0] = value + 128
             target = ptr8(int(target) + channels)
             kind = ptr16(int(kind) + 2)
-            state = ptr32(int(state) + _STATE_BYTES)
+            state = ptr32(int(state) + state_bytes)
         features_q8 = ptr32(int(features_q8) + _FEATURE_BYTES)

@@ -1,4 +1,4 @@
-"""How much of a chip's memory a model takes, worked out without running anything."""
+"""How much of a chip's heap a model takes, worked out without running anything."""
 
 import io
 from array import array
@@ -6,33 +6,32 @@ from collections.abc import Callable
 
 from speechflag_fw import image
 
-# Stock MicroPython leaves a little more than this on an ESP32 without PSRAM.
+# Stock MicroPython has a little more than this on an ESP32 without PSRAM.
 HEAP_BYTES = 128 * 1024
-# The firmware's code, objects and working room, measured where words have 64 bits.
-FIRMWARE_HEAP_BYTES = 60 * 1024
-_HEAP_BLOCK = 32
-_WORD = 8
+# The firmware's bytecode, names and objects; docs/esp32-budget.md says how this was estimated.
+FIRMWARE_HEAP_BYTES = 56 * 1024
 
 
 class _NoKernels:
-    def __getattr__(self, name: str) -> Callable[..., int]:
-        return lambda *_: 0
+    def __getattr__(self, name: str) -> Callable[..., None]:
+        return lambda *_: None
 
 
-def model_heap_bytes(image_data: bytes) -> int:
+def model_heap_bytes(image_data: bytes, word_bytes: int = 4) -> int:
     """The heap taken by the buffers and the calls that the firmware plans for this image."""
     plan = image.read(io.BytesIO(image_data), lambda _: _NoKernels())
     calls = [*plan.filtering, *plan.analysis, *plan.reset]  # a reset makes the other calls too
+    block = 4 * word_bytes  # the heap's unit, and the size of a buffer's own object
     sizes = {}
     for call in calls:
-        sizes[id(call)] = _WORD * (2 + len(call))
+        sizes[id(call)] = word_bytes * (2 + len(call))
         for argument in call:
             if isinstance(argument, memoryview):
-                sizes[id(argument)] = _HEAP_BLOCK
+                sizes[id(argument)] = block
                 argument = argument.obj
             if isinstance(argument, bytearray | array):
-                sizes[id(argument)] = _HEAP_BLOCK + memoryview(argument).nbytes
-    return sum(size + -size % _HEAP_BLOCK for size in sizes.values()) + 2 * _WORD * len(calls)
+                sizes[id(argument)] = block + memoryview(argument).nbytes
+    return sum(size + -size % block for size in sizes.values()) + 2 * word_bytes * len(calls)
 
 
 def memory_problem(image_data: bytes) -> str | None:

@@ -1,0 +1,197 @@
+"""What the viper kernels cost, for 16 channels at 125 Hz with random weights.
+
+1. Instructions a frame and memory for each preset, on both instruction sets.
+2. Instructions for each multiply-add of a 288 by 100 layer, beside plain viper and gcc -O2.
+3. The share of a frame's CPU time that MicroPython spends outside the kernels, on this computer.
+
+Needs qemu-user; the gcc rows need gcc-riscv64-unknown-elf.
+Usage: python benchmarks/esp32_kernels.py
+"""
+
+import ast
+import resource
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+
+from speechflag.bench.chips.budget import STAGES, count_stages
+from speechflag.bench.chips.mpy import native_bytes, viper_functions
+from speechflag.bench.chips.runner import MACHINES, open_machine
+from speechflag.bench.micropython.interpreter import interpreter_command
+from speechflag.deploy.compile import FIRMWARE, compile_firmware, compile_source
+from speechflag.deploy.footprint import model_heap_bytes
+from speechflag.training.presets import PRESETS
+from speechflag_export.image import pack_image
+from tests.boards.streams import emulated
+from tests.viper.cases import random_model
+
+INPUTS, ROWS = 288, 100
+GCC = "riscv64-unknown-elf-gcc"
+ROUNDS = 40  # of 256 hops each
+TRIES = 5
+
+PLAIN_VIPER = """
+@micropython.viper
+def dense(weights: ptr8, inputs: ptr8, sums: ptr32, width: int, rows: int):
+    for row in range(rows):
+        total = 0
+        for index in range(width):
+            total += (weights[row * width + index] - 128) * inputs[index]
+        sums[row] = total
+"""
+
+# Called as a viper function is, so that the same machine can run it.
+PLAIN_C = """
+void dense(int self, int count, int keywords, void **arguments) {
+    const signed char *weights = arguments[0];
+    const unsigned char *inputs = arguments[1];
+    int *sums = arguments[2], width = (int)arguments[3], rows = (int)arguments[4];
+    for (int row = 0; row < rows; row++) {
+        int total = 0;
+        for (int index = 0; index < width; index++)
+            total += *weights++ * inputs[index];
+        sums[row] = total;
+    }
+}
+"""
+
+# Board bytes to events, a hop's packets at a time, as the app's loop would feed them.
+STREAM = """
+from speechflag_fw import boards, image
+from speechflag_fw.detector import Detector
+
+class Nowhere:
+    def send(self, kind, line, length, speaking):
+        pass
+
+def main(rounds):
+    settings, pipeline = image.load("model.img")
+    detector, board = Detector(settings, pipeline, Nowhere()), boards.make_board("daisy")
+    size = 66 * settings.hop
+    with open("packets", "rb") as file:
+        hops = [file.read(size) for _ in range(256)]
+    for _ in range(rounds):
+        for hop in hops:
+            board.feed(hop, size, detector)
+    assert board.packets >= rounds * 500 * settings.hop
+"""
+
+
+def instructions_by_stage(models):
+    for arch in MACHINES:
+        native = sum(map(native_bytes, compile_firmware(arch).values()))
+        print(f"\n{arch}: {native:,} bytes of machine code")
+        counts = [count_stages(arch, settings, image) for settings, image in models.values()]
+        print(f"{'':16}" + "".join(f"{preset:>16}" for preset in models))
+        for stage in STAGES:
+            print_row(stage, [count[stage] for count in counts])
+        print_row("instructions", [sum(count.values()) for count in counts])
+    print()
+    print_row("image, bytes", [len(image) for _, image in models.values()])
+    print_row("heap, bytes", [model_heap_bytes(image) for _, image in models.values()])
+
+
+def print_row(name, numbers):
+    print(f"{name:16}" + "".join(f"{number:16,}" for number in numbers))
+
+
+def compile_c(folder, *flags):
+    source, linked, code = folder / "dense.c", folder / "dense.elf", folder / "dense.bin"
+    source.write_text(PLAIN_C)
+    target = ["-march=rv32imc", "-mabi=ilp32", "-nostdlib", "-Wl,-e,dense"]
+    subprocess.run([GCC, *target, *flags, source, "-o", linked], check=True)
+    subprocess.run([GCC.replace("gcc", "objcopy"), "-O", "binary", linked, code], check=True)
+    return {"dense": code.read_bytes()}
+
+
+def multiply_adds(folder):
+    random = np.random.default_rng(0)
+    weights = random.integers(-127, 128, (ROWS, INPUTS), dtype=np.int8)
+    inputs = random.integers(0, 256, INPUTS, dtype=np.uint8)
+    unsigned = weights.view(np.uint8) ^ 128
+
+    def report(name, arch, machine, sums):
+        assert sums.tolist() == (weights.astype(int) @ inputs).tolist(), name
+        print(f"{name:28}{arch:10}{machine.instructions.total() / weights.size:6.1f}")
+
+    def plain(name, arch, code, stored):
+        sums = np.zeros(ROWS, np.int32)
+        with MACHINES[arch](code, count=True) as machine:
+            machine.dense(stored, inputs, sums, INPUTS, ROWS)
+        report(name, arch, machine, sums)
+
+    print("\ninstructions for each multiply-add")
+    for arch in MACHINES:
+        plain("plain viper", arch, viper_functions(PLAIN_VIPER, "plain.py", arch), unsigned)
+        blocks = unsigned.reshape(ROWS, -1, 16).swapaxes(0, 1).copy()
+        sums = np.zeros(1 + ROWS, np.int32)
+        with open_machine(arch, count=True) as machine:
+            machine.multiply(blocks, 0, inputs, sums, len(blocks), ROWS)
+        report("the firmware's kernel", arch, machine, sums[1:] - sums[0])
+    if shutil.which(GCC):
+        for flags in (["-O2"], ["-O2", "-funroll-loops"]):
+            plain(" ".join(["gcc", *flags]), "rv32imc", compile_c(folder, *flags), weights)
+
+
+def emptied_kernels():
+    """The pipeline's kernels with their calls and arguments, and none of their work."""
+    for path in (FIRMWARE / "kernels").glob("viper_*.py"):
+        tree = ast.parse(path.read_text())
+        for node in tree.body:
+            if isinstance(node, ast.FunctionDef) and node.decorator_list:
+                node.body = [ast.Pass()]
+        if path.stem != "viper_packets":  # the parser needs these, so they count as interpreted
+            name = f"speechflag_fw/kernels/{path.stem}"
+            yield f"{name}.mpy", compile_source(ast.unparse(tree), f"{name}.py", "x64")
+
+
+def cpu_seconds(folder, rounds):
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    script = f"import stream; stream.main({rounds})"
+    subprocess.run([*interpreter_command("1M"), "-c", script], cwd=folder, check=True)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def frame_microseconds(folder, files):
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
+    idle, busy = (min(cpu_seconds(folder, n) for _ in range(TRIES)) for n in (0, ROUNDS))
+    return 1e6 * (busy - idle) / (256 * ROUNDS)
+
+
+def interpreted_share(folder, models):
+    print("\nmicroseconds a frame in MicroPython, from a Daisy's bytes to events")
+    packets, _ = emulated("daisy", 256 * 5 + 2)
+    files = {
+        **compile_firmware("x64"),
+        "stream.mpy": compile_source(STREAM, "stream.py", "x64"),
+        "packets": b"".join(packet.data for packet in packets),
+    }
+    for preset in ("default", "lite", "paper"):
+        files["model.img"] = models[preset][1]
+        whole = frame_microseconds(folder, files)
+        outside = frame_microseconds(folder, files | dict(emptied_kernels()))
+        print(f"{preset:10}{whole:6.0f}, of which {outside:.0f} interpreted: {outside / whole:.0%}")
+
+
+def main():
+    models = {}
+    for preset in PRESETS:
+        settings, layers = random_model(preset, 16, 125)
+        models[preset] = settings, pack_image(settings, layers)
+    instructions_by_stage(models)
+    with tempfile.TemporaryDirectory() as folder:
+        multiply_adds(Path(folder))
+        interpreted_share(Path(folder), models)
+
+
+if __name__ == "__main__":
+    main()
