@@ -7,18 +7,7 @@ import pytest
 from speechflag.errors import DeviceError, InputError
 from speechflag.evaluation import parallel
 from speechflag.evaluation.parallel import run_jobs
-
-
-def local_cluster(workers):
-    return distributed.LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        processes=False,
-        protocol="tcp://",
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    )
+from tests.evaluation.cluster import local_cluster
 
 
 def test_jobs_run_in_other_processes_and_return_in_order():

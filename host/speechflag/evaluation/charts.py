@@ -15,6 +15,7 @@ from speechflag.evaluation.scoring import Outcome, joined, truth_and_flag
 ZOOM_SECONDS = 20
 _LONGEST_NAME = 36
 _SETTLE_SECONDS = 2
+_WINE = "#882255"  # RED lies too near ORANGE for thin stripes
 
 
 def draw_folds(figure: Any, folds: Sequence[Mapping[str, Any]], mean: Mapping[str, Any]) -> None:
@@ -33,29 +34,35 @@ def draw_folds(figure: Any, folds: Sequence[Mapping[str, Any]], mean: Mapping[st
     _name_rows(left, [row["name"] for row in rows])
 
 
-def draw_curves(figure: Any, sweep: Mapping[int, metrics.Scores], used: Mapping[str, Any]) -> None:
-    left, right = figure.subplots(1, 2)
-    for axes, across, up in (
-        (left, "recall", "precision"),
-        (right, "false_starts_per_min", "word_recall"),
-    ):
-        # Precision means nothing once the flag has stopped rising.
-        points = {on: each for on, each in sweep.items() if each["recall"] or axes is right}
-        xs, ys = (_numbers([each[key] for each in points.values()]) for key in (across, up))
-        axes.plot(xs, ys, ".-", color=BLUE, clip_on=False)
-        axes.plot(
-            *_numbers([used[across], used[up]]), "o", color=RED, clip_on=False, label="as trained"
-        )
-        axes.set(ylim=(0, 1.08))
-        axes.set_xlim(0, 1.02 if axes is left else max(1, 1.1 * np.nanmax([0, *xs])))
-        _mark_thresholds(axes, dict(zip(points, zip(xs, ys, strict=True), strict=True)))
-    share = used["always_speech_f1"] / (2 - used["always_speech_f1"])
-    left.axhline(share, color=GREY, linestyle="--", linewidth=1, label="always speech")
-    left.set(title="Precision and recall", xlabel="recall", ylabel="precision")
-    left.legend(loc="lower left", ncols=2)
-    right.set(
-        title="False starts", xlabel="false starts per minute of silence", ylabel="words found"
-    )
+def draw_curves(
+    figure: Any, sweep: Mapping[int, metrics.Scores], used: Mapping[str, Any], ons: Sequence[int]
+) -> None:
+    """`used` holds the figures as trained, and `ons` each model's threshold."""
+
+    def series(key: str) -> NDArray[np.float64]:
+        return _numbers([scores[key] for scores in sweep.values()])
+
+    panels = figure.subplot_mosaic([["both", "false"], ["both", "found"]])
+    both, false, found = panels["both"], panels["false"], panels["found"]
+    # Precision means nothing once the flag has stopped rising.
+    recall, precision = series("recall"), np.where(series("recall"), series("precision"), np.nan)
+    both.plot(recall, precision, ".-", color=BLUE, clip_on=False)
+    both.plot(used["recall"], used["precision"], "o", color=RED, clip_on=False, label="as trained")
+    speech_share = used["always_speech_f1"] / (2 - used["always_speech_f1"])
+    both.axhline(speech_share, color=GREY, linestyle="--", linewidth=1, label="always speech")
+    both.set(title="Precision and recall", xlabel="recall", ylabel="precision")
+    both.set(xlim=(0, 1.05), ylim=(0, 1.08))
+    both.legend(loc="best")
+    _mark_thresholds(both, dict(zip(sweep, zip(recall, precision, strict=True), strict=True)))
+
+    false.plot(list(sweep), series("false_starts_per_min"), ".-", color=BLUE, clip_on=False)
+    false.set(title="False starts per minute of silence")
+    false.set_ylim(0, max(1, false.get_ylim()[1]))
+    found.plot(list(sweep), series("word_recall"), ".-", color=BLUE, clip_on=False)
+    found.set(title="Words found", xlabel="threshold", ylim=(0, 1.08))
+    for axes in (false, found):
+        axes.vlines(ons, 0, 1, RED, linewidth=1, transform=axes.get_xaxis_transform())
+        axes.set(xlim=(0, 256), xticks=[0, 64, 128, 192, 255])
 
 
 def draw_onsets(figure: Any, delays_ms: NDArray[np.float64], hop_ms: float) -> None:
@@ -73,7 +80,7 @@ def draw_onsets(figure: Any, delays_ms: NDArray[np.float64], hop_ms: float) -> N
 def draw_agreement(figure: Any, recordings: Mapping[str, Sequence[Outcome]]) -> None:
     """One strip for each recording, coloured by whether flag and label agree."""
     axes = figure.subplots()
-    kinds = {"speech flagged": BLUE, "speech missed": ORANGE, "silence flagged": RED}
+    kinds = {"speech flagged": BLUE, "speech missed": ORANGE, "silence flagged": _WINE}
     for row, parts in enumerate(recordings.values()):
         truth, flag = truth_and_flag(parts)
         axes.broken_barh([(0, parts[0].recording.duration)], (row - 0.4, 0.8), color="#eef1f5")

@@ -7,7 +7,7 @@ from speechflag.detection import rescore
 from speechflag.evaluation import metrics
 from speechflag.evaluation.scoring import Outcome, by_recording, flag_scores
 
-_THRESHOLDS = (8, *range(16, 256, 16), 248)
+_THRESHOLDS = (4, *range(16, 256, 16), 248, 254)
 
 
 def sweep_thresholds(outcomes: Sequence[Outcome]) -> dict[int, metrics.Scores]:

@@ -12,13 +12,18 @@ from speechflag.evaluation import metrics
 from speechflag.evaluation.scoring import Outcome
 from speechflag.evaluation.splits import Part, excerpt
 
-MUSCLE_BAND = "above 20 Hz: muscle"
-BANDS = {
-    "below 4 Hz: movement, eyes": (None, 4),
-    "4 to 8 Hz: theta": (4, 8),
-    "8 to 13 Hz: alpha": (8, 13),
-    "13 to 20 Hz: low beta": (13, 20),
-    MUSCLE_BAND: (20, None),
+_MOVEMENT, _MUSCLE = (None, 4), (20, None)
+MUSCLE = "above 20 Hz: muscle"
+RHYTHMS = "theta, alpha and low beta"
+NOT_RHYTHMS = "movement and muscle"
+_BANDS: dict[str, Sequence[tuple[float | None, float | None]]] = {
+    "below 4 Hz: movement, eyes": [_MOVEMENT],
+    "4 to 8 Hz: theta": [(4, 8)],
+    "8 to 13 Hz: alpha": [(8, 13)],
+    "13 to 20 Hz: low beta": [(13, 20)],
+    MUSCLE: [_MUSCLE],
+    RHYTHMS: [(4, 20)],
+    NOT_RHYTHMS: [_MOVEMENT, _MUSCLE],
 }
 
 # Every figure needs a run of the model, so a large study is sampled.
@@ -58,7 +63,7 @@ def measure_reliance(outcomes: Sequence[Outcome]) -> Reliance | None:
         seconds=sum(each.recording.duration for each in sample),
         channels=input_costs(0),
         features=input_costs(1),
-        bands={name: intact - _without_band(sample, *edges) for name, edges in BANDS.items()},
+        bands={name: intact - _without(sample, bands) for name, bands in _BANDS.items()},
     )
 
 
@@ -98,9 +103,13 @@ def _with_shuffled(sample: Sequence[Outcome], field: int, name: str) -> float:
     return _mean_balanced(sample, altered)
 
 
-def _without_band(sample: Sequence[Outcome], low: float | None, high: float | None) -> float:
+def _without(
+    sample: Sequence[Outcome], bands: Sequence[tuple[float | None, float | None]]
+) -> float:
     def altered(each: Outcome) -> Trace:
-        rest = remove_band(each.recording.microvolts, each.recording.rate, low, high)
+        rest = each.recording.microvolts
+        for low, high in bands:
+            rest = remove_band(rest, each.recording.rate, low, high)
         return trace(each.model, replace(each.recording, microvolts=rest))
 
     return _mean_balanced(sample, altered)

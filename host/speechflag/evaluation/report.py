@@ -12,7 +12,7 @@ from speechflag.errors import SpeechflagError
 from speechflag.evaluation import charts, confidence
 from speechflag.evaluation.curves import sweep_thresholds
 from speechflag.evaluation.page import Page
-from speechflag.evaluation.reliance import MUSCLE_BAND, Reliance, measure_reliance
+from speechflag.evaluation.reliance import MUSCLE, NOT_RHYTHMS, RHYTHMS, Reliance, measure_reliance
 from speechflag.evaluation.scoring import Study, by_recording, word_delays
 from speechflag.evaluation.tables import counted, figure, span
 
@@ -85,7 +85,8 @@ def _baselines(page: Page, result: Result) -> None:
     page.text("F1 alone flatters. A detector is only as good as its lead over the last two rows.")
     rows = [("The int8 model", result["f1"], result["balanced_accuracy"])]
     if "float_f1" in result:
-        rows.append(("The same net before quantisation", result["float_f1"], None))
+        floats = result["float_f1"], result["float_balanced_accuracy"]
+        rows.append(("The same net before quantisation", *floats))
     rows += [
         ("Always answering “speech”", result["always_speech_f1"], 0.5),
         (
@@ -115,7 +116,7 @@ def _folds(page: Page, result: Result) -> None:
     folds = result["folds"]
     page.section("Folds" if "by" in result else "Recordings")
     page.text(
-        f"Intervals hold 95%. A row's interval comes from drawing blocks of "
+        f"These are 95% confidence intervals. A row's comes from drawing blocks of "
         f"{confidence.BLOCK_SECONDS} s of its own signal; the mean's is taken over "
         f"{result['intervals']['over']}."
     )
@@ -137,15 +138,20 @@ def _over_time(page: Page, study: Study, result: Result) -> None:
     which = (
         "Every recording" if len(shown) == len(entries) else f"The {len(shown)} worst recordings"
     )
-    with page.chart(f"{which}, whole.", 0.95 + 0.22 * len(shown), raster=True) as drawing:
+    with page.chart(
+        f"{which}, from start to end. Pale is silence with the flag off.",
+        0.95 + 0.22 * len(shown),
+        raster=True,
+    ) as drawing:
         charts.draw_agreement(drawing, {entries[at]["name"]: parts[at] for at in shown})
 
     ranks = np.linspace(0, len(entries) - 1, min(len(entries), _MOST_SIGNALS)).round().astype(int)
     if len(ranks) > 1:
         page.text(f"A closer look at {len(ranks)} recordings, from the worst to the best:")
     caption = (
-        f"Up to {charts.ZOOM_SECONDS} s around the middle word, with drift and mains removed and "
-        "each channel on its own scale. Green is labelled speech; the dashed line is the threshold."
+        f"Up to {charts.ZOOM_SECONDS} s around the middle word, with drift and mains removed. The "
+        "figure on the right is the height of a channel's lane. Green is labelled speech, and the "
+        "dashed line is the threshold."
     )
     for rank in ranks:
         entry, outcomes = entries[worst_first[rank]], parts[worst_first[rank]]
@@ -169,9 +175,13 @@ def _thresholds(page: Page, study: Study, result: Result) -> None:
         "changes it without training again. Once you choose one from these curves, the figures "
         "on this page flatter it: check it on new recordings."
     )
-    caption = "The flag at other thresholds; numbers are the score that raises it (0 to 255)."
-    with page.chart(caption, height=3.4) as drawing:
-        charts.draw_curves(drawing, sweep_thresholds(study.outcomes), result)
+    caption = (
+        "The flag at other thresholds, from 0 to 255; red marks those in use. Where false starts "
+        "fall again at low thresholds, the flag is staying on from one word to the next."
+    )
+    ons = sorted({outcome.model.settings.on for outcome in study.outcomes})
+    with page.chart(caption, height=3.8) as drawing:
+        charts.draw_curves(drawing, sweep_thresholds(study.outcomes), result, ons)
 
 
 def _onsets(page: Page, study: Study) -> None:
@@ -212,18 +222,21 @@ def _reliance(page: Page, study: Study) -> None:
 def _verdict(reliance: Reliance) -> str:
     if reliance.intact < _NEAR_CHANCE:
         return "The model is close to chance on this data, so the bars below mean little."
-    share = min(1.0, max(0.0, reliance.bands[MUSCLE_BAND] / (reliance.intact - 0.5)))
-    finding = (
-        "It relies mainly on muscle"
-        if share >= 0.5
-        else "It relies partly on muscle"
-        if share >= 0.15
-        else "It does not depend on the muscle band"
+    muscle, outer, rhythms = (
+        min(1.0, max(0.0, reliance.bands[band] / (reliance.intact - 0.5)))
+        for band in (MUSCLE, NOT_RHYTHMS, RHYTHMS)
     )
+    if outer > 2 * rhythms:
+        finding = "mainly on muscle" if 2 * muscle > outer else "mainly on movement and muscle"
+    elif rhythms > 2 * outer:
+        finding = "mainly on the bands of the brain's rhythms"
+    else:
+        finding = "on no one part of the spectrum"
     return (
-        f"{finding}: without the signal above 20 Hz, the model loses {share:.0%} of its lead over "
-        "chance. Muscle and the movement of jaw and skin reach the lower bands too, so no result "
-        "here shows that it reads the brain."
+        f"The model relies {finding}. Of its lead over chance it loses {muscle:.0%} without the "
+        f"signal above 20 Hz, {outer:.0%} when that below 4 Hz goes too, and {rhythms:.0%} without "
+        "the bands between. Muscle and movement reach those bands as well, so no result here shows "
+        "that it reads the brain."
     )
 
 

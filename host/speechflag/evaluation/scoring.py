@@ -139,7 +139,8 @@ def recording_scores(outcomes: Sequence[Outcome]) -> metrics.Scores:
     scores = flag_scores(outcomes) | metrics.shifted_scores(truth, flag)
     floats = [each.float_speech[each.frames] for each in outcomes if each.float_speech is not None]
     if floats:
-        scores["float_f1"] = metrics.frame_scores(truth, np.concatenate(floats))["f1"]
+        unquantised = metrics.frame_scores(truth, np.concatenate(floats))
+        scores |= {f"float_{key}": unquantised[key] for key in ("f1", "balanced_accuracy")}
     return scores
 
 
