@@ -59,6 +59,7 @@ class App:
         self.connected = False  # packets are arriving
         self.lost_samples = 0
         self.reconnects = -1  # the first connection is none
+        self.patience_ms = PATIENCE_MS  # a recorder may wait longer for a line that is silent
         self._link = link
         self._sink = sink
         self._clock = clock
@@ -66,6 +67,7 @@ class App:
         self._health = health
         self._persistent = persistent
         self._buffer = bytearray(chunk_bytes)
+        self._dialogue = Dialogue(link, clock, self._buffer, self._idle)
         self._stopping = False
         self._samples_left = -1
         self._heard = 0  # ticks up to which every sample is accounted for
@@ -80,7 +82,7 @@ class App:
             while True:
                 try:
                     self._link.open(self._idle)
-                    self.board.start(Dialogue(self._link, self._clock, self._buffer, self._idle))
+                    self.board.start(self._dialogue)
                     self._stream()
                 except DeviceError as error:
                     self._give_up(error)
@@ -136,9 +138,11 @@ class App:
                 if not self.connected:
                     self._come_up()
                 self._heard = heard = now
-                patience_ms = PATIENCE_MS
+                patience_ms = self.patience_ms
                 continue
             silence_ms = clock.ticks_diff(now, heard)
+            if count and silence_ms >= STALL_MS:  # perhaps the banner of a board that was reset
+                patience_ms = min(patience_ms, silence_ms + PATIENCE_MS)
             if silence_ms >= patience_ms:
                 if board.stop_command:
                     raise DeviceError(board.when_silent)

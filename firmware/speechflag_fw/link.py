@@ -1,5 +1,7 @@
 """What carries a board's bytes, and the exchange of commands that starts its stream."""
 
+from speechflag_fw.kernels.packets import copy_bytes
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -35,11 +37,15 @@ if TYPE_CHECKING:
 POLL_MS = 50
 
 _REPLY_END = b"$$$"
-_LONGEST_REPLY = 400
+_REPLY_BYTES = 320  # a banner is half of this
+_PIECE_BYTES = 64
 
 
 class Dialogue:
-    """Commands and their replies, on a link that is not yet streaming."""
+    """Commands and their replies, on a link that is not yet streaming.
+
+    It works in fixed buffers: after hours, a chip's heap may have no large block left.
+    """
 
     def __init__(
         self, link: "Link", clock: "Clock", buffer: bytearray, idle: "Callable[[], None]"
@@ -48,6 +54,7 @@ class Dialogue:
         self._clock = clock
         self._buffer = buffer
         self._idle = idle
+        self._heard = bytearray(_REPLY_BYTES)  # the newest bytes, at its end
 
     def drain(self, quiet_ms: int, limit_ms: int) -> None:
         """Discard input until there has been none for `quiet_ms`."""
@@ -63,22 +70,27 @@ class Dialogue:
         """
         self.link.write(command)
         began = self._clock.ticks_ms()
-        heard = b""
+        heard = self._heard
+        first = _REPLY_BYTES  # of the bytes that came after the command
         while True:
             late = self._since(began) >= timeout_ms  # read once more: we may have been held up
-            heard = heard[-_LONGEST_REPLY:] + self._read()
-            for mark in marks:
-                start = heard.find(mark)
-                end = heard.find(_REPLY_END, start) if start >= 0 else -1
-                if end >= 0:
-                    return heard[start:end]
+            count = self._read()
+            for at in range(0, count, _PIECE_BYTES):
+                size = min(count - at, _PIECE_BYTES)
+                copy_bytes(heard, 0, heard, size, _REPLY_BYTES - size)
+                copy_bytes(heard, _REPLY_BYTES - size, self._buffer, at, size)
+                first = max(0, first - size)
+                for mark in marks:
+                    start = heard.find(mark, first)
+                    end = heard.find(_REPLY_END, start) if start >= 0 else -1
+                    if end >= 0:
+                        return bytes(memoryview(heard)[start:end])
             if late:
                 return b""
 
-    def _read(self) -> bytes:
+    def _read(self) -> int:
         self._idle()
-        count = self.link.read(self._buffer, POLL_MS)
-        return bytes(memoryview(self._buffer)[:count])
+        return self.link.read(self._buffer, POLL_MS)
 
     def _since(self, ticks: int) -> int:
         return self._clock.ticks_diff(self._clock.ticks_ms(), ticks)

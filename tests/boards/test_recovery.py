@@ -63,6 +63,16 @@ def test_speech_ends_within_1_s_of_an_outage_and_resumes_within_3_s(board, fault
     assert max(later - earlier for earlier, later in pairwise(rig.fed)) < 0.15
 
 
+@pytest.mark.parametrize(("fault", "restarts"), [("stall", 0), ("reset", 1)])
+def test_a_patient_recorder_resumes_a_silent_stream_but_restarts_a_reset_board(fault, restarts):
+    with rig_for("daisy", 12) as rig:
+        rig.fault(fault, 1, 6)
+        rig.at[0] = lambda: setattr(rig.app, "patience_ms", 20_000)
+        rows = rig.run(seconds=11.5)
+    assert rig.app.reconnects == restarts
+    assert rows.count(None) / 125 == pytest.approx(8.8 if restarts else 6, abs=0.1 + restarts / 2)
+
+
 def test_a_service_waits_for_its_board_and_says_why_only_once():
     with rig_for("cyton", 2) as rig:
         rig.board.reachable = False

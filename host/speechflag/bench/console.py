@@ -40,6 +40,8 @@ class Console:
 
     def read(self) -> list[Event]:
         """The events that have arrived."""
+        if not select.select([self.descriptor], [], [], 0)[0]:
+            return []  # an idle serial port reads as empty, as an ended pipe does
         try:
             data = os.read(self.descriptor, 1 << 16)
         except BlockingIOError:

@@ -1,0 +1,88 @@
+"""Seeded fault runs on both ports, each held to the bench's rules. Exits with 1 if any fails.
+
+Runs are on the virtual clock, and then a few more on the real one, where a Ganglion on Linux
+goes through bleak. A failure is printed with the seed that repeats it.
+Usage: python benchmarks/fault_campaign.py [RUNS] [REAL_TIME_RUNS] [FIRST_SEED]
+"""
+
+import functools
+import os
+import sys
+from collections import Counter
+from pathlib import Path
+
+from speechflag.bench.lockstep import LockstepTarget
+from speechflag.bench.replay import replay
+from speechflag.bench.targets import make_target
+from speechflag.errors import DeviceError
+from speechflag.model import load_model
+from speechflag.simulation import simulate_wearer
+from speechflag_fw.boards import SPECS
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+from hil_tests.campaign import draw_case
+from tests.models import trained_model
+
+PORTS = ("linux", "micropython")
+COLUMNS = ("runs", "failed", "outages", "in speech", "frames compared", "mismatches")
+
+
+@functools.cache
+def model_for(board):
+    rate, channels, _ = SPECS[board]
+    return load_model(trained_model(channels, rate))
+
+
+def run(seed, virtual):
+    case = draw_case(seed)
+    rate, channels, _ = SPECS[case.board]
+    recording = simulate_wearer(case.seconds, channels, rate, seed=100 + seed)
+    target = make_target(PORTS[seed % 2])
+    target = LockstepTarget(target) if virtual else target
+    model = model_for(case.board)
+    return replay(model, recording, target, case.board, case.faults, seed, True, **case.link)
+
+
+def cut_short(events):
+    """How often a lost signal ended speech."""
+    kinds = [(event["event"], event["sample"]) for event in events]
+    return sum(kind == "signal_lost" and ("speech_end", sample) in kinds for kind, sample in kinds)
+
+
+def campaign(seeds, virtual):
+    """Print a row for each port, and return the number of failures."""
+    counts = {port: Counter() for port in PORTS}
+    recoveries = {port: [(0, 0)] for port in PORTS}
+    for seed in seeds:
+        port = PORTS[seed % 2]
+        try:
+            result = run(seed, virtual)
+        except DeviceError as error:
+            failure = error
+            counts[port].update(runs=1, failed=1)
+        else:
+            failure = None if result.passed else result.summary()
+            figures = (len(result.recoveries), cut_short(result.events), result.compared)
+            values = (1, not result.passed, *figures, result.mismatches)
+            counts[port].update(dict(zip(COLUMNS, map(int, values), strict=True)))
+            recoveries[port] += result.recoveries
+        if failure:
+            print(f"seed {seed} on {port}, {draw_case(seed)}: {failure}", file=sys.stderr)
+    for port in PORTS:
+        cells = [counts[port][column] for column in COLUMNS]
+        cells += [f"{max(column):.2f}" for column in zip(*recoveries[port], strict=True)]
+        print(f"| {port} | {'virtual' if virtual else 'real'} |", *(f"{c} |" for c in cells))
+    return sum(count["failed"] for count in counts.values())
+
+
+def main(runs=1000, real_time_runs=20, first=0):
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    print(f"| port | clock | {' | '.join(COLUMNS)} | worst flag off s | worst back s |")
+    print("|---" * (len(COLUMNS) + 4) + "|")
+    failures = campaign(range(first, first + runs), virtual=True)
+    failures += campaign(range(first + runs, first + runs + real_time_runs), virtual=False)
+    return int(failures > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))
