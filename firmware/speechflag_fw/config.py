@@ -89,19 +89,20 @@ _KEYS: "dict[str, Any]" = {
 def load(path: str, port: str) -> "Config":
     """Read and check a JSON config for `port`, which is LINUX or ESP32."""
     try:
+        data = b""
         with open(path, "rb") as file:
-            size = file.seek(0, 2)
-            if size > MAX_BYTES:
-                raise InputError("is over %d bytes. Name a device config" % MAX_BYTES)
-            file.seek(0)
-            return check(json.loads(file.read(size)), port)
+            while piece := file.read(512):  # a larger read would claim that much of a chip's heap
+                data += piece
+                if len(data) > MAX_BYTES:
+                    raise InputError("is over %d bytes. Name a device config" % MAX_BYTES)
+        return check(json.loads(data), port)
     except InputError as error:
         raise InputError("%s: %s" % (path, error))  # noqa: B904 - MicroPython cannot chain
     except OSError:
         problem = "cannot be read"
-    except (ValueError, RuntimeError):  # the second is JSON nested too deeply
-        problem = "is not valid JSON"
-    raise InputError("%s %s. Provision the device again" % (path, problem))
+    except (ValueError, RuntimeError) as error:  # the second is JSON nested too deeply
+        problem = "is not valid JSON (%s)" % error
+    raise InputError("%s %s. Correct it, or provision the device again" % (path, problem))
 
 
 def check(given: object, port: str) -> "Config":

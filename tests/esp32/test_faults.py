@@ -164,6 +164,7 @@ def test_a_long_garbage_collection_loses_nothing_and_is_caught_up_in_bulk(tmp_pa
 def test_the_heap_is_not_walked_while_samples_flow(tmp_path, wearer):
     setup = """
 class Watched:
+    threshold = staticmethod(gc.threshold)
     def collect(self): machine.log("walk", gc.collect())
     def mem_free(self): machine.log("walk"); return gc.mem_free()
 sys.modules["gc"] = Watched()

@@ -6,7 +6,7 @@ from decimal import Decimal
 import pytest
 
 from speechflag.model import load_model
-from speechflag.recordings import read_recording
+from speechflag.recordings import ReadOptions, read_recording
 from tests.esp32.chip import PIN, Chip, every_turn, flags, of_kind
 
 ALL_OUTPUTS = {**PIN, "uart": {"tx": 5, "rx": 6}, "ble": {}}
@@ -29,12 +29,12 @@ LOCK_THE_HEAP = """
 
 @pytest.mark.parametrize(
     ("name", "channels", "rate"),
-    [("cyton-words/aloud/P001/Sim.csv.gz", 4, 250), ("daisy-scalp/*.csv*", 16, 125)],
+    [("cyton-words/aloud/P001/Sim.csv.gz", 4, 250), ("daisy-scalp/scalp16.csv.gz", 16, 125)],
 )
 def test_real_recordings_give_the_frames_of_detect(
     tmp_path, data, wearer, trained_model, name, channels, rate
 ):
-    recording = read_recording(next(data.glob(name)))
+    recording = read_recording(data / name, ReadOptions(rate=rate))
     recording = dataclasses.replace(recording, microvolts=recording.microvolts[: 60 * rate])
     result = Chip(tmp_path).replay(load_model(trained_model(channels, rate)), recording)
     assert (result.mismatches, result.problems) == (0, [])
@@ -95,7 +95,6 @@ def test_listening_sends_the_board_nothing(tmp_path, wearer):
 def test_the_config_s_thresholds_replace_the_model_s(tmp_path, wearer):
     model, recording = wearer("cyton", 3)
     chip = Chip(tmp_path, thresholds={"on": 1, "off": 1})
-    model_s, given = model, model.with_thresholds(1, 1)
-    chip.command = lambda _, *rest: Chip.command(chip, model_s, *rest)
-    assert chip.replay(given, recording).passed
+    chip.command = lambda _, *rest: Chip.command(chip, model, *rest)
+    assert chip.replay(model.with_thresholds(1, 1), recording).passed
     assert not chip.replay(model, recording).passed

@@ -125,9 +125,11 @@ class Device:
         if self._watchdog:
             machine.WDT(timeout=STOPPED_WATCHDOG_MS).feed()
         self.app = None  # provisioning needs the heap
-        self.outputs.close()
-        if self._radio:
-            self._radio.close()
+        try:
+            self.outputs.close()
+        finally:  # a second Ctrl-C may cut that short
+            if self._radio:
+                self._radio.close()
 
     def _open_link(self, link: "Config", baud: "int | None") -> "Link":
         if baud is None:
