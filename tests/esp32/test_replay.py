@@ -32,11 +32,11 @@ LOCK_THE_HEAP = """
     [("cyton-words/aloud/P001/Sim.csv.gz", 4, 250), ("daisy-scalp/scalp16.csv.gz", 16, 125)],
 )
 def test_real_recordings_give_the_frames_of_detect(
-    tmp_path, data, wearer, trained_model, name, channels, rate
+    tmp_path, data, wearer, untrained_model, name, channels, rate
 ):
     recording = read_recording(data / name, ReadOptions(rate=rate))
     recording = dataclasses.replace(recording, microvolts=recording.microvolts[: 60 * rate])
-    result = Chip(tmp_path).replay(load_model(trained_model(channels, rate)), recording)
+    result = Chip(tmp_path).replay(load_model(untrained_model(channels, rate)), recording)
     assert (result.mismatches, result.problems) == (0, [])
     assert result.compared == result.frames > 1450
     assert len({frame["score"] for frame in of_kind(result.events, "frame")}) > 20
