@@ -28,9 +28,11 @@ COLUMNS = ("runs", "failed", "outages", "in speech", "frames compared", "mismatc
 
 
 @functools.cache
-def model_for(board):
+def model_for(board, eager):
+    """An eager model is nearly always in speech, so that a fault has a flag to bring down."""
     rate, channels, _ = SPECS[board]
-    return load_model(trained_model(channels, rate))
+    model = load_model(trained_model(channels, rate))
+    return model.with_thresholds(1, 1, 1, 255) if eager else model
 
 
 def run(seed, virtual):
@@ -39,7 +41,7 @@ def run(seed, virtual):
     recording = simulate_wearer(case.seconds, channels, rate, seed=100 + seed)
     target = make_target(PORTS[seed % 2])
     target = LockstepTarget(target) if virtual else target
-    model = model_for(case.board)
+    model = model_for(case.board, eager=seed % 20 >= 10)
     return replay(model, recording, target, case.board, case.faults, seed, True, **case.link)
 
 
@@ -68,7 +70,7 @@ def campaign(seeds, virtual):
             recoveries[port] += result.recoveries
         if failure:
             print(f"seed {seed} on {port}, {draw_case(seed)}: {failure}", file=sys.stderr)
-    for port in PORTS:
+    for port in PORTS if seeds else ():
         cells = [counts[port][column] for column in COLUMNS]
         cells += [f"{max(column):.2f}" for column in zip(*recoveries[port], strict=True)]
         print(f"| {port} | {'virtual' if virtual else 'real'} |", *(f"{c} |" for c in cells))

@@ -52,6 +52,12 @@ def test_a_damaged_counter_costs_one_sample_and_not_a_false_gap(bit):
     assert parse("cyton", packets) == [None if n == 100 else [n] * 8 for n in range(300)]
 
 
+@pytest.mark.parametrize("damaged", [(164, 229), (102, 229), (102, 103)])
+def test_two_damaged_counters_in_a_row_do_not_add_a_turn_of_the_counter(damaged):
+    packets = [cyton_packet(n) for n in (*range(100), *damaged, *range(102, 120))]
+    assert len(parse("cyton", packets)) == pytest.approx(120, abs=3)
+
+
 def test_start_and_stop_bytes_inside_the_data_do_not_capture_the_parser():
     decoy = 0xC0A007 - 2**24
     data = b"".join(cyton_packet(n, decoy) for n in range(7, 40))

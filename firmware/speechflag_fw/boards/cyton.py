@@ -17,6 +17,7 @@ RADIO_STATUS = b"\xf0\x07"
 
 _FAILURE = b"Failure"
 _UNDECIDED = -1
+_SHORT_STEP = 8
 _BOARD_OFF = (
     "the dongle answers, but no Cyton does. Switch the board to PC, check its battery and "
     "range, and that board and dongle are on the same radio channel"
@@ -109,6 +110,8 @@ class Cyton(Board):
             missing = (counter - self._expected) & 0xFF if self._expected >= 0 else 0
             if self.silence_ms:
                 missing = self._add_hidden_cycles(missing, 256, PACKETS_PER_SECOND)
+            elif missing >= 256 - _SHORT_STEP:
+                missing = 1  # a second's loss would have been a stall: we had counted too far
             self._take(window, at, missing, sink)
             self._expected = (counter + 1) & 0xFF
             self.packets += 1
@@ -129,9 +132,9 @@ class Cyton(Board):
             if window[at] != self._start_byte or window[at + 32] & 0xF0 != 0xC0:
                 return 0
             step = (window[at + 1] - counter) & 0xFF
-            if self._aligned:  # a true counter lies between its neighbours
-                between = step + ((counter - self._expected) & 0xFF) < 256
-                return 1 if step and (between or self.silence_ms) else 0
+            if self._aligned:  # a true counter lies between its neighbours, and close to one
+                missing = 0 if self.silence_ms else (counter - self._expected) & 0xFF
+                return int(0 < step < 256 - missing and min(step, missing) < _SHORT_STEP)
             if step != distance:
                 return 0
         return 1

@@ -209,7 +209,7 @@ class Emulator:
             # An unplugged port takes its unread bytes with it.
             self.exact_rows = min(self.exact_rows, max(0, self.sent_rows - self.board.rate // 2))
         if episode.kind == "reset":
-            self.board.power_cycle(self._now + length)
+            self.board.power_cycle(math.inf)
         elif episode.kind == "disconnect":
             self.board.hang_up()
         elif episode.kind == "unplug" and self.wire.removable:
@@ -219,5 +219,7 @@ class Emulator:
         if episode.kind in OUTAGES:
             self.board.reachable = True
             self.outages[-1] = (self.outages[-1][0], self._now)
-        if episode.kind == "unplug" and self.wire.removable:
+        if episode.kind == "reset":
+            self.board.power_cycle(self._now)
+        elif episode.kind == "unplug" and self.wire.removable:
             self.wire.plug_in()
