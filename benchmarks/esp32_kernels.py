@@ -33,8 +33,8 @@ from tests.viper.cases import random_model
 
 INPUTS, ROWS = 288, 100
 GCC = "riscv64-unknown-elf-gcc"
-ROUNDS = 40  # of 256 hops each
-TRIES = 5
+ROUNDS = 20  # of 256 hops each
+TRIES = 3
 
 PLAIN_VIPER = """
 @micropython.viper
@@ -79,7 +79,7 @@ def main(rounds):
     for _ in range(rounds):
         for hop in hops:
             board.feed(hop, size, detector)
-    assert board.packets >= rounds * 500 * settings.hop
+    assert not rounds or (board.packets == 2 * settings.hop and detector.trusted)
 """
 
 

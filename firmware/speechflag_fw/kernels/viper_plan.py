@@ -153,7 +153,7 @@ class Plan:
     def _plan_normaliser(self) -> None:
         tables, ages = self.tables, bytearray(4 * self.count)
         buffers = (tables.normaliser, 0, self.features_q8, self.inputs, self.live, ages, self.kinds)
-        call = (self.kernels("normaliser").normalise,) + buffers
+        call: "Call" = (self.kernels("normaliser").normalise,) + buffers
         call += (tables.top_bits, tables.log2_q10, tables.exp2_q15)
         self.normalising: "Call" = call + (len(self.kinds), self.count, self.settings.memory)
         self.reset.append(self.normalising)  # with no channel live, it gives inputs of 0
