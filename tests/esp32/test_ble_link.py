@@ -7,6 +7,15 @@ from speechflag.bench.targets import MicroPythonTarget
 from speechflag.errors import DeviceError
 from tests.esp32.chip import Chip, every_turn, of_kind, parse
 
+HURRIED_CLOCK = """
+import machine, sys, time
+class Hurried:
+    sleep_ms, ticks_add = time.sleep_ms, time.ticks_add
+    ticks_ms, ticks_us = time.ticks_ms, time.ticks_us
+    ticks_diff = lambda later, earlier: 10 * time.ticks_diff(later, earlier)
+sys.modules["time"] = Hurried
+"""
+
 
 def first_error(tmp_path, wearer, prelude, **link):
     model, recording = wearer("ganglion", 2)
@@ -41,13 +50,7 @@ def test_notifications_may_interrupt_the_loop_anywhere(tmp_path, wearer):
 
 
 def test_another_wearer_s_board_is_left_alone(tmp_path, wearer):
-    fast = "import time\nclass Fast:\n"
-    fast += "    sleep_ms, ticks_us, ticks_add = time.sleep_ms, time.ticks_us, time.ticks_add\n"
-    fast += (
-        "    ticks_ms = time.ticks_ms\n    ticks_diff = lambda a, b: 10 * time.ticks_diff(a, b)\n"
-    )
-    fast += "import machine, sys\nsys.modules['time'] = Fast"
-    message, board = first_error(tmp_path, wearer, fast, address="Ganglion-0000")
+    message, board = first_error(tmp_path, wearer, HURRIED_CLOCK, address="Ganglion-0000")
     assert message.startswith("the Ganglion ganglion-0000 is not in range")
     assert board.commands == []
 

@@ -2,10 +2,13 @@ import json
 import signal
 import subprocess
 import sys
+import threading
 from contextlib import closing
 
 import pytest
 
+from speechflag.bench.emulation import emulate
+from speechflag.simulation import simulate_wearer
 from speechflag_fw.errors import InputError
 from speechflag_fw.events import FRAME, HEALTH, SIGNAL_LOST, SIGNAL_OK, SPEECH_END, SPEECH_START
 from tests.outputs.broker import MOSQUITTO, Broker
@@ -36,6 +39,29 @@ def test_a_subscriber_gets_the_flag_and_every_event(broker, listener):
         wait_until(lambda: states[-1] == "offline" and len(lines) == len(kinds))
     assert states == ["quiet", "speech", "quiet", "no_signal", "quiet", "offline"]
     assert [json.loads(line)["event"].encode() for line in lines] == kinds
+
+
+def test_run_reports_to_the_broker_what_it_prints(broker, cli, trained_model, tmp_path):
+    config = {"board": "daisy", "name": "ann", "outputs": {"mqtt": broker.secure}}
+    (tmp_path / "config.json").write_text(json.dumps(config))
+    with (
+        broker.subscription(STATE) as states,
+        broker.subscription("speechflag/ann/events") as lines,
+        emulate(simulate_wearer(13, seed=77), "daisy") as board,
+    ):
+        board.board.reachable = False  # until the broker is connected
+        threading.Thread(target=switch_on, args=(board.board, states), daemon=True).start()
+        options = ["--config", tmp_path / "config.json", "--port", board.port, "--duration", 12]
+        status, printed, _ = cli("run", trained_model(), *options)
+        wait_until(lambda: states[-1] == "offline" and lines[-1] == printed.splitlines()[-1])
+    assert status == 0
+    assert states.count("speech") == printed.count("speech_start") > 0
+    assert printed.endswith("\n".join(lines) + "\n")
+
+
+def switch_on(board, states):
+    wait_until(lambda: states)
+    board.reachable = True
 
 
 def test_a_late_subscriber_learns_the_flag_and_the_last_health(broker):

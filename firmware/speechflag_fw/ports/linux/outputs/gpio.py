@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 class GpioSink:
-    backlog = 1  # a pin shows the present, so it never replays the past
+    backlog = 1  # a pin shows only the present
 
     def __init__(self, pin: int, active_low: bool) -> None:
         try:
