@@ -5,8 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from speechflag.decode import significance
-from speechflag.decode.crossval import Plan, cross_validate
-from speechflag.decode.folds import Fold
 from speechflag.recordings import Epoch, Interval, Recording
 from speechflag.simulation import simulate_wearer
 
@@ -74,7 +72,14 @@ def score_halves(trial_set, method):
     return significance.accuracy(targets[test], answers)
 
 
-def score_both_ways(trial_set, method, **plan):
-    first, second = np.array_split(np.arange(len(trial_set.trials)), 2)
-    folds = [Fold("first", second, first), Fold("second", first, second)]
-    return cross_validate(trial_set, method, folds, Plan(**plan))
+def write_feis(recording, folder, pause=0):
+    """A file for each stage of a 256 Hz recording, with `pause` seconds between epochs."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for stage in {epoch.stage for epoch in recording.epochs}:
+        lines = ["Time:256Hz,Epoch,F3,F4,Label,Stage,Flag"] + [
+            f"{pause * number + row / 256},{number},{left:.2f},{right:.2f},{label},{stage},"
+            for number, (start, stop, label, own) in enumerate(recording.epochs)
+            if own == stage
+            for row, (left, right) in enumerate(recording.microvolts[start:stop], start)
+        ]
+        (folder / f"{stage}.csv").write_text("\n".join(lines) + "\n")

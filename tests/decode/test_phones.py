@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ from speechflag.decode.phones import svm
 from speechflag.decode.phones.tasks import PHONES, phone_trials
 from speechflag.decode.tasks import Choice, prepare
 from speechflag.errors import InputError
-from tests.decode.planted import mixed, phone_epochs, relabelled, score_halves
+from tests.decode.planted import mixed, phone_epochs, relabelled, score_halves, write_feis
 
 
 @pytest.mark.parametrize("classifier", ["svm", "deep4net"])
@@ -86,3 +87,18 @@ def test_an_epoch_that_was_cut_short_is_left_out():
     epochs = (*recording.epochs[:-1], last._replace(stop=last.start + 200))
     trials = phone_trials([replace(recording, epochs=epochs)], "imagined").trials
     assert [trial.stop - trial.start for trial in trials] == [640] * 15
+
+
+def test_feis_speaking_and_resting_epochs_train_the_speech_detector(cli, tmp_path):
+    recording = phone_epochs(["m", "s"] * 12, marked=["s"], seconds=5, rate=256)
+    stages = {"m": "resting", "s": "speaking"}
+    epochs = tuple(epoch._replace(stage=stages[epoch.label]) for epoch in recording.epochs)
+    for name, part in (("train", epochs[:16]), ("test", epochs[16:])):
+        write_feis(replace(recording, epochs=part), tmp_path / name / "01")
+    model = tmp_path / "detector.tflite"
+    status, _, err = cli(
+        "train", tmp_path / "train", "--mains", 50, "--preset", "lite", "--out", model
+    )
+    assert status == 0, err
+    scores = json.loads(cli("evaluate", model, tmp_path / "test", "--json")[1])
+    assert scores["balanced_accuracy"] > 0.9

@@ -8,7 +8,7 @@ from speechflag.decode.phones.tasks import phone_trials
 from speechflag.decode.spectra import reconstruction, world
 from speechflag.decode.spectra.envelopes import band_envelopes
 from speechflag.errors import InputError
-from tests.decode.planted import mixed, phone_epochs, relabelled
+from tests.decode.planted import mixed, phone_epochs, relabelled, write_feis
 
 TIME = np.arange(16_000) / 16_000
 VOWEL = sum(np.sin(2 * np.pi * 125 * k * TIME) / k**2 for k in range(1, 60)) / 2
@@ -23,12 +23,7 @@ def folder(tmp_path_factory):
     soundfile.write(home / "wavs" / "goose.wav", VOWEL, 16_000)
     soundfile.write(home / "wavs" / "s.wav", HISS, 16_000)
     recording = phone_epochs(mixed(["goose", "s"], 30), ["goose"], rate=256)
-    lines = ["Time:256Hz,Epoch,F3,F4,Label,Stage,Flag"] + [
-        f"{20 * number + at / 256},{number},{left:.2f},{right:.2f},{epoch.label},thinking,"
-        for number, epoch in enumerate(recording.epochs)
-        for at, (left, right) in enumerate(recording.microvolts[epoch.start : epoch.stop])
-    ]
-    (home / "thinking.csv").write_text("\n".join(lines) + "\n")
+    write_feis(recording, home, pause=19)
     return home
 
 

@@ -98,6 +98,7 @@ def main(args: argparse.Namespace) -> int:
 def _crossval(args: argparse.Namespace) -> None:
     """score a recogniser on trials that it was not trained on"""
     from speechflag.decode import crossval, report, significance
+    from speechflag.decode.confounds import find_confounds
     from speechflag.decode.folds import make_folds
 
     check_report(args)
@@ -108,6 +109,7 @@ def _crossval(args: argparse.Namespace) -> None:
     experiment = prepare(recordings, Choice(task, args.classifier, args.features, args.stage))
     trial_set = experiment.trial_set
     folds = make_folds(trial_set, args.by, args.within)
+    _warn(find_confounds(trial_set, folds))
     plan = crossval.Plan(args.seed, args.refits, args.jobs, args.scheduler)
     if args.gate:
         results = [
@@ -125,7 +127,6 @@ def _crossval(args: argparse.Namespace) -> None:
         results = [
             each | {"corrected_p_value": p} for each, p in zip(results, corrected, strict=True)
         ]
-    _warn(results[0]["warnings"])
     document: Any = {"results": results} if args.classifier == "all" else results[0]
     print(json.dumps(document) if args.json else report.format_results(results), flush=True)
     if args.report:
@@ -165,6 +166,7 @@ def _ask(args: argparse.Namespace) -> None:
 
 def _spectra(args: argparse.Namespace) -> None:
     """reconstruct the sound of held-out phones, and score it"""
+    from speechflag.decode.confounds import find_confounds
     from speechflag.decode.spectra import display, reconstruction, world
 
     check_report(args)
@@ -175,10 +177,10 @@ def _spectra(args: argparse.Namespace) -> None:
     trial_set = phones.phone_trials(recordings, stage)
     speech = world.read_folder(args.speech, args.seed) if args.speech else None
     sounds = reconstruction.read_sounds(trial_set)
+    _warn(find_confounds(trial_set))
     parts = reconstruction.reconstruct(trial_set, sounds, speech, args.seed)
     result: dict[str, Any] = {"title": f"Spectra from {stage} epochs, on each phone's last trials"}
     result |= reconstruction.summarise(trial_set, parts, args.seed)
-    _warn(result["warnings"])
     print(json.dumps(result) if args.json else display.format_result(result), flush=True)
     if args.out:
         display.write_examples(args.out, parts)

@@ -1,6 +1,5 @@
 """What the Keras recognisers share: a seeded start and the gradient step."""
 
-import os
 from collections.abc import Callable
 from typing import Any
 
@@ -8,26 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from speechflag.decode.trials import Indices
-from speechflag.errors import require
+from speechflag.training.float_net import tensorflow
 
 
 def seeded_keras(seed: int) -> Any:
     """Keras, set so that the same seed gives the same net."""
-    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
-    tf = require("tensorflow", "decode")
-    keras = tf.keras
-    try:
-        tf.config.threading.set_intra_op_parallelism_threads(1)
-        tf.config.threading.set_inter_op_parallelism_threads(1)
-    except RuntimeError:
-        pass
+    keras = tensorflow().keras
     keras.utils.set_random_seed(seed)
     return keras
 
 
 def gradient_step(net: Any, optimiser: Any, loss: Any) -> Callable[[Any, Any], None]:
     """A function that trains `net` on one batch. Keras's `fit` costs more than such small nets."""
-    tf = require("tensorflow", "decode")
+    tf = tensorflow()
     optimiser.build(net.trainable_variables)
 
     def step(inputs: Any, wanted: Any) -> None:

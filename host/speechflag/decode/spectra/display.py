@@ -18,6 +18,7 @@ from speechflag.files import write_atomically
 _COLUMNS = {
     "lsd_db": "LSD",
     "mean_spectrum_lsd_db": "mean spectrum's",
+    "mean_course_lsd_db": "mean course's",
     "autoencoder_lsd_db": "autoencoder's",
     "snr_db": "SNR",
     "mean_spectrum_snr_db": "mean spectrum's",
@@ -69,7 +70,8 @@ def _verdict(result: Mapping[str, Any]) -> str:
     return (
         f"Log-spectral distortion (LSD) saved against the mean spectrum: "
         f"{figure(result['lsd_gain_db'], 2)} dB, 95% interval over {result['interval_over']} "
-        f"{span(result['intervals']['lsd_gain_db'])}; {p_text(result['p_value'])}"
+        f"{span(result['intervals']['lsd_gain_db'])}.\n"
+        f"Nearer its own phone than others, by a permutation test: {p_text(result['p_value'])}."
     )
 
 

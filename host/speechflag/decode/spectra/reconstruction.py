@@ -31,7 +31,7 @@ class Reconstruction:
     heard: Signal
     decoded: Signal
     through_autoencoder: Signal
-    mean_frame: Signal  # of the training trials
+    mean_course: Signal  # (frames, 516): each moment of an epoch, over the training trials
 
     @property
     def examples(self) -> list[int]:
@@ -167,7 +167,7 @@ def _one_subject(
         heard=np.array([heard[phone] for phone in phones]),
         decoded=coder.decode(predicted).reshape(len(phones), frames, -1),
         through_autoencoder=coder.decode(wanted[2]).reshape(len(phones), frames, -1),
-        mean_frame=np.mean([heard[trial.label].mean(axis=0) for trial in trials[0]], axis=0),
+        mean_course=np.mean([heard[trial.label] for trial in trials[0]], axis=0),
     )
 
 
@@ -178,15 +178,18 @@ def _one_second(sound: Signal) -> Signal:
 
 
 def _trial_scores(part: Reconstruction) -> dict[str, Signal]:
+    mean_frame = part.mean_course.mean(axis=0)
     distortion = log_spectral_distortion(part.heard, part.decoded)
-    baseline = log_spectral_distortion(part.heard, part.mean_frame)
+    baseline = log_spectral_distortion(part.heard, mean_frame)
     return {
         "lsd_db": distortion,
         "mean_spectrum_lsd_db": baseline,
         "lsd_gain_db": baseline - distortion,
+        # The phone comes at a fixed time, so a net gains by merely sensing an epoch's edges.
+        "mean_course_lsd_db": log_spectral_distortion(part.heard, part.mean_course),
         "autoencoder_lsd_db": log_spectral_distortion(part.heard, part.through_autoencoder),
         "snr_db": signal_to_noise(part.heard, part.decoded),
-        "mean_spectrum_snr_db": signal_to_noise(part.heard, part.mean_frame),
+        "mean_spectrum_snr_db": signal_to_noise(part.heard, mean_frame),
     }
 
 
