@@ -192,3 +192,5 @@ def test_a_power_cut_at_any_write_or_erase_leaves_the_old_or_the_new_version(chi
     rollback = cut_chip(chip, lambda: cli("rollback", "--port", chip.port))
     assert (rollback[0], rollback[-1], set(rollback)) == (new, old, {old, new})
     assert len(update) > 200
+    # A cut before the trial still leads to the new version; one during it, to the old.
+    assert update[update.index(new) :].count(old) > 0

@@ -8,7 +8,9 @@ import sys
 import pytest
 
 from speechflag.deploy import fleet
+from speechflag.deploy.devices import Address
 from speechflag.deploy.pi.session import Pi
+from speechflag.errors import DeviceError
 from tests.deploy.descriptions import device_file
 from tests.deploy.power_cuts import PiInProcess, cut_pi, fingerprint
 from tests.deploy.stand_ins import pi_root
@@ -111,6 +113,24 @@ def test_a_broken_connection_leaves_the_pi_as_it_was(root, provision, tmp_path, 
     assert "keeps the version that it had" in err
     subprocess.run(["flock", root / "etc", "true"], check=True)  # the agent has ended
     assert (running(root), contents(root)) == ("one", before)
+
+
+def test_a_session_whose_host_went_silent_makes_way_for_the_next(root, provision, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("speechflag.deploy.pi.session.PATIENCE_S", 1)
+        patch.setattr(Pi, "_beat", lambda _: None)
+        silent = Pi(Address(root=str(root)), None, may_ask=False).__enter__()
+    assert provision("one")[0] == 0
+    with pytest.raises(DeviceError, match="went silent"):
+        silent.call("facts")
+    silent.__exit__()
+
+
+def test_a_link_on_a_card_is_not_followed_into_this_computer(root, provision, tmp_path):
+    (tmp_path / "outside").mkdir()
+    (root / "opt/speechflag").symlink_to(tmp_path / "outside")
+    assert "leads out of" in provision("one")[2]
+    assert not list((tmp_path / "outside").iterdir())
 
 
 def test_ssh_failures_get_advice(provision, tmp_path):

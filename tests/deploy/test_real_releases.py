@@ -1,4 +1,4 @@
-"""From a model and a device file to speech flags, with nothing of the product replaced."""
+"""From a model and a device file to speech flags, with the real firmware."""
 
 import dataclasses
 import json

@@ -1,4 +1,4 @@
-"""What an ESP32 does at reset. Provisioning joins slots.py, resets.py and this as main.py."""
+"""An ESP32's start. Provisioning joins slots.py, resets.py and this as one module."""
 
 import json
 import sys
@@ -14,8 +14,10 @@ _TRIAL_MS = 30000
 _IDLE_MS = 600000  # after Ctrl-C; a watchdog cannot be stopped
 
 
-def boot(store: Store, cause: str) -> "str | None":
-    """Settle any trial. Return the folder to run, which is now first on the path."""
+def boot() -> "tuple[str | None, str]":
+    """Settle any trial. Return the folder to run, now first on the path, and the reset cause."""
+    store = Store(RELEASES, STATE)
+    cause = reset_cause()
     try:
         if store.run_trial(_self_test):
             restart(cause)
@@ -33,10 +35,10 @@ def boot(store: Store, cause: str) -> "str | None":
         release, problem = None, str(error)
     if release is None:
         _say("error", message="%s. Provision the device again" % problem)
-        return None
+        return None, cause
     _say("boot", slot=state["active"], release=release, reset=cause)
     sys.path.insert(0, store.path(release))
-    return store.path(release)
+    return store.path(release), cause
 
 
 def _self_test(folder: str) -> int:
@@ -54,20 +56,3 @@ def _self_test(folder: str) -> int:
 def _say(kind: str, **fields: str) -> None:
     rest = json.dumps(fields, separators=(",", ":"))[1:]
     print('{"event":"%s","sample":0,"t":0.0,%s' % (kind, rest))
-
-
-if __name__ == "__main__":
-    # The host reads `cause` and `stopped` at the REPL.
-    cause = reset_cause()
-    folder = boot(Store(RELEASES, STATE), cause)
-    for name in list(globals()):  # the detector needs the heap that this file's code takes
-        if name not in ("__name__", "cause", "folder"):
-            del globals()[name]
-    if folder:
-        try:
-            from speechflag_fw.ports.esp32.main import start
-
-            stopped = start(folder)
-        except Exception as error:
-            stopped = repr(error)
-            raise

@@ -1,5 +1,6 @@
 """The self-test: a stored input must give the stored output, faster than it would arrive."""
 
+import gc
 import hashlib
 import struct
 import time
@@ -57,11 +58,20 @@ def run(folder: str, detector_for: "Callable[[Output], Detector]", ms: "Callable
 
 
 def run_on_chip(folder: str) -> int:
-    """Also prove that the port imports and accepts its config, with the model in memory."""
-    from speechflag_fw import config, image
+    """Also prove that the port imports and accepts its config, once the model's memory is free."""
+    load = _run_image(folder)
+    gc.collect()
+    from speechflag_fw import config
 
     __import__("speechflag_fw.ports.esp32.main")
     config.load(folder + "/config.json", config.ESP32)
+    return load
+
+
+def _run_image(folder: str) -> int:
+    from speechflag_fw import image
+
+    gc.collect()
     settings, pipeline = image.load(folder + "/model.img")
     clock: Any = time
     return run(folder, lambda output: Detector(settings, pipeline, output, True), clock.ticks_ms)

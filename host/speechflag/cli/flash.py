@@ -89,7 +89,7 @@ def _write_chip(
             print(question, end="", file=sys.stderr, flush=True)
             if sys.stdin.readline().strip().lower() not in ("y", "yes"):
                 raise DeviceError("nothing was erased")
-        chip.write(image, micropython.offset)
+        chip.write(image)
 
 
 def _flash_size(detected: int | None, given: int | None) -> int:

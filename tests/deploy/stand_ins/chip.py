@@ -15,13 +15,14 @@ from pathlib import Path
 
 import littlefs
 
-from speechflag.bench.micropython.interpreter import HEAP, interpreter_command, write_stand_ins
+from speechflag.bench.micropython.interpreter import interpreter_command, write_stand_ins
 from speechflag.deploy.compile import compile_source
 from speechflag.deploy.esp32.image import file_system
 from tests.deploy.stand_ins.rom_loader import RomLoader
 
 POWER_ON, HARD_RESET, WATCHDOG = 1, 2, 3
 FILE_SYSTEM_AT = 0x200000
+HEAP = "144k"  # the bench's 128k, and room for the stand-in flash and its journal
 _HERE = Path(__file__).parent
 _BOOT = "import os, power_on\nif 'main.py' in os.listdir(): execfile('main.py')"
 

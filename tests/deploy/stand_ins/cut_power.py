@@ -83,14 +83,14 @@ def boot(device):
         for name in list(sys.modules):
             if name.startswith("speechflag_fw"):
                 del sys.modules[name]
-        sys.path[:] = []
+        sys.path[:] = [""]
         vfs.umount("/")
         vfs.mount(vfs.VfsLfs2(device), "/")
-        loader = {"__name__": "loader", "print": lambda line: None}
-        with open("/main.py") as file:
+        loader = {"print": lambda line: None}
+        with open("/speechflag_loader.py") as file:
             exec(file.read(), loader)
         try:
-            folder = loader["boot"](loader["Store"](loader["RELEASES"], loader["STATE"]), "")
+            folder, _ = loader["boot"]()
         except Restart:
             continue
         return hash_files(folder, hashlib.sha256()).digest().hex() if folder else "nothing"

@@ -36,7 +36,12 @@ def _stop(signal):
         time.sleep(1)
 
 
-machine.RTC, machine.WDT = RTC, WDT
+def _congested():
+    """A replay runs flat out, so the wire waits for the console."""
+    return sys.modules["speechflag_fw.ports.esp32.main"].device.outputs.console.queue.used() > 256
+
+
+machine.RTC, machine.WDT, machine.congested = RTC, WDT, _congested
 machine.reset = lambda: _stop(b"reset\n")
 machine.hang = lambda: _stop(b"hang\n")  # spares a test the wait for the watchdog
 

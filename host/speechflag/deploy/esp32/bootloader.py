@@ -1,11 +1,13 @@
 """Writing an ESP32's flash through its ROM loader, with esptool."""
 
 import contextlib
+import re
 import sys
 from collections.abc import Iterator
 from typing import Any
 
 from speechflag.deploy.esp32.image import ERASED
+from speechflag.deploy.esp32.micropython import BLOCK
 from speechflag.deploy.esp32.repl import open_failure
 from speechflag.errors import DeviceError, require
 
@@ -47,13 +49,17 @@ class Bootloader:
             size = self._esptool.detect_flash_size(self._chip)
         return require("esptool.util", "deploy").flash_size_bytes(size)
 
-    def write(self, image: bytes, start: int) -> None:
-        """Erase all, write `image[start:]` where it belongs, and compare the whole by MD5."""
-        used = -(-len(image.rstrip(ERASED)) // 4) * 4
+    def write(self, image: bytes) -> None:
+        """Erase all, write the sectors that are not blank, and compare the whole by MD5."""
+        blank = ERASED * BLOCK
+        used = "".join("01"[image[at : at + BLOCK] != blank] for at in range(0, len(image), BLOCK))
+        runs = [
+            (run.start() * BLOCK, run.end() * BLOCK) for run in re.finditer("1(0{,16}1)*", used)
+        ]
         with self._step("write the flash"):
             self._esptool.erase_flash(self._chip)
-            self._esptool.write_flash(self._chip, [(start, image[start:used])])
-            self._esptool.verify_flash(self._chip, [(start, image[start:])])
+            self._esptool.write_flash(self._chip, [(at, image[at:end]) for at, end in runs])
+            self._esptool.verify_flash(self._chip, [(0, image)])
 
     @contextlib.contextmanager
     def _step(self, action: str) -> Iterator[None]:

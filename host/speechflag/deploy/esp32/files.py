@@ -8,11 +8,28 @@ from speechflag_export.image import build_image
 MAIN = "/main.py"
 RELEASES = "/speechflag/releases"
 STATE = "/speechflag/state.json"
+LOADER = "/speechflag_loader.py"
+
+# The host reads `folder`, `cause` and `stopped` at the REPL.
+_MAIN_PY = """\
+import gc, sys
+folder, cause = __import__("speechflag_loader").boot()
+del sys.modules["speechflag_loader"]  # the detector needs its memory
+gc.collect()
+if folder:
+    try:
+        from speechflag_fw.ports.esp32.main import start
+        stopped = start(folder)
+    except Exception as error:
+        stopped = repr(error)
+        raise
+"""
 
 
-def main_py() -> bytes:
-    """The loader. One file, so that one rename replaces it; source, so that any ABI runs it."""
-    return "\n".join(map(update_source, ("slots", "resets", "loader"))).encode()
+def loader_files() -> dict[str, bytes]:
+    """The loader is one file, so that one rename replaces it, and source, so any ABI runs it."""
+    loader = "\n".join(map(update_source, ("slots", "resets", "loader")))
+    return {LOADER: loader.encode(), MAIN: _MAIN_PY.encode()}
 
 
 def build_release(device: Device, arch: str) -> Release:

@@ -23,7 +23,7 @@ def flash_image(micropython: MicroPython, release: Release, flash_size: int | No
         for path, content in release.files.items()
     }
     contents[files.STATE] = json.dumps(blank_state() | {"trial": release.name}).encode()
-    contents[files.MAIN] = files.main_py()
+    contents |= files.loader_files()
     return front.ljust(offset, ERASED) + file_system(contents, size)
 
 

@@ -38,6 +38,15 @@ port = sys.modules.get("speechflag_fw.ports.esp32.main")
 health = port.last_health() if hasattr(port, "last_health") else None
 print(repr((bool(globals().get("folder")), globals().get("stopped"), health)))
 """
+# The detector's code leaves too little heap to compile ours.
+_FREE_MEMORY = """\
+import gc
+for name in list(sys.modules):
+    if name.startswith("speechflag_fw"):
+        del sys.modules[name]
+port = start = health = None
+gc.collect()
+"""
 
 
 class Esp32:
@@ -71,7 +80,8 @@ class Esp32:
 
     def call(self, function: str, *arguments: object) -> Any:
         listed = ", ".join(map(repr, arguments))
-        return self._evaluate(f"watchdog.feed()\nprint(repr({function}({listed})))")
+        # Printing a list needs no buffer for the whole of its text, as repr() does.
+        return self._evaluate(f"watchdog.feed()\nprint([{function}({listed})])")[0]
 
     def write(self, path: str, content: bytes, sent: Callable[[int], None]) -> None:
         done = 0
@@ -106,14 +116,13 @@ class Esp32:
         return files.build_release(device, arch or "")
 
     def loader(self) -> dict[str, bytes]:
-        return {files.MAIN: files.main_py()}
+        return files.loader_files()
 
     def prepare(self) -> None:
         """Keep a copy of a main.py that is not ours."""
-        self._evaluate(
-            f"if store.sha256({files.MAIN!r}) and {files.STATE!r} not in read({files.MAIN!r}):\n"
-            f" store.copy({files.MAIN!r}, {files.MAIN + '.old'!r})"
-        )
+        present = self.call("store.sha256", files.MAIN)
+        if present and not self._evaluate(f"print('speechflag_loader' in read({files.MAIN!r}))"):
+            self.call("store.copy", files.MAIN, files.MAIN + ".old")
 
     def restart(self) -> bool:
         self._reset()
@@ -184,7 +193,8 @@ class Esp32:
         self._started, self._stopped, self._health = self._evaluate(
             _TAKE_OVER % (WATCHDOG_S * 1000)
         )
-        for module in ("resets", "slots", "survey"):
+        self._evaluate(_FREE_MEMORY)
+        for module in ("slots", "resets", "survey"):
             self._evaluate(update_source(module))
         self._evaluate(
             f"store = Store({files.RELEASES!r}, {files.STATE!r})\n"

@@ -1,6 +1,7 @@
 """The Pi's end of a session. It is sent each time, after slots.py and survey.py, and never stored.
 
 A request is a line of JSON, `[function, arguments, size]`, then `size` bytes. The answer is a line.
+An empty line is the host's heartbeat.
 Everything is done below a root folder, so a mounted card is served like a running Pi.
 """
 
@@ -10,9 +11,11 @@ import fcntl
 import json
 import os
 import re
+import signal
 import subprocess
 import sys
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -157,29 +160,56 @@ def _explain(error: OSError) -> str:
     return f"{error.filename or 'a file'}: {error.strerror}. {remedy}"
 
 
-def serve(root: Path) -> None:
-    requests, answers = sys.stdin.buffer, sys.stdout.buffer
+def _claim(root: Path, patience_s: int) -> None:
+    """Exit unless `root` is a system that we may change, and no other session has it."""
     if not (root / "etc").is_dir():
         sys.exit(f"{root} is not a Pi's root folder. Of a card, name the larger partition, rootfs")
-    try:
-        fcntl.flock(os.open(root / "etc", os.O_RDONLY), fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        sys.exit("another speechflag command is at work on it. Wait for that to end")
+    if os.geteuid() and not os.access(root / "etc", os.W_OK):
+        sys.exit(f"{root} belongs to root. Run this with sudo")
+    for name in (RELEASES, _HOME, UNIT, "etc/udev/rules.d"):
+        if not (root / name).resolve().is_relative_to(root.resolve()):
+            sys.exit(f"{root / name} leads out of {root} by a link. Provision this Pi over ssh")
+    _give_up_after(2 * patience_s, "another speechflag command is at work on it. Let that end")
+    fcntl.flock(os.open(root / "etc", os.O_RDONLY), fcntl.LOCK_EX)
+
+
+def _give_up_after(seconds: int, message: str) -> None:
+    signal.signal(signal.SIGALRM, lambda *_: sys.exit(message))
+    signal.alarm(seconds)
+
+
+def _requests(patience_s: int) -> Iterator[tuple[str, list[Any]]]:
+    """Until the host ends or goes silent: sshd may take hours to notice a pulled cable."""
+    stream: Any = sys.stdin.buffer
+    while True:
+        _give_up_after(patience_s, "the connection went silent. Check the network and try again")
+        line = stream.readline()
+        if line == b"\n":
+            continue
+        if not line.endswith(b"\n"):
+            return
+        function, arguments, size = json.loads(line)
+        content = bytearray()
+        while len(content) < (size or 0):
+            signal.alarm(patience_s)
+            if not (chunk := stream.read1(size - len(content))):
+                return
+            content += chunk
+        signal.alarm(0)
+        yield function, arguments if size is None else [*arguments, content]
+
+
+def serve(root: Path, patience_s: int) -> None:
+    _claim(root, patience_s)
     agent = Agent(root)
     try:
-        answers.write(b"speechflag agent ready\n")
-        answers.flush()
-        while (line := requests.readline()).endswith(b"\n"):
-            function, arguments, size = json.loads(line)
-            if size is not None:
-                arguments.append(requests.read(size))
-                if len(arguments[-1]) < size:
-                    break
-            answers.write(json.dumps(agent.answer(function, arguments)).encode() + b"\n")
-            answers.flush()
+        print("speechflag agent ready", flush=True)
+        for function, arguments in _requests(patience_s):
+            print(json.dumps(agent.answer(function, arguments)), flush=True)
     finally:
+        signal.alarm(0)
         agent.tidy()
 
 
 if __name__ == "__main__":
-    serve(Path(sys.argv[1]))
+    serve(Path(sys.argv[1]), int(sys.argv[2]))

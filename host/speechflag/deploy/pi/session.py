@@ -7,6 +7,7 @@ import shlex
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from speechflag.deploy.release import (
 )
 from speechflag.errors import DeviceError
 
+PATIENCE_S = 30  # of the agent, with a host that has gone silent
 _HERE = Path(__file__).parent
 _READY = b"speechflag agent ready\n"
 _SSH_OPTIONS = ("ConnectTimeout=15", "ServerAliveInterval=5", "ServerAliveCountMax=4")
@@ -39,6 +41,7 @@ class Pi:
         root = address.root or "/"
         self._root = posixpath.normpath(root) if address.host else str(Path(root).absolute())
         self._host = address.host
+        self._sending, self._ended = threading.Lock(), threading.Event()
         self._ssh = ["ssh", "-T", *(["-F", str(ssh_config)] if ssh_config else [])]
         for option in _SSH_OPTIONS + (() if may_ask else ("BatchMode=yes",)):
             self._ssh += ["-o", option]
@@ -62,8 +65,8 @@ class Pi:
             raise DeviceError("there is no ssh on this computer. Install OpenSSH") from None
         self._agent = agent
         with contextlib.suppress(OSError):
-            self._agent.stdin.write(source)
-            self._agent.stdin.flush()
+            self._send(source)
+        threading.Thread(target=self._beat, daemon=True).start()
         # A login script may print first.
         if not any(line.endswith(_READY) for line in self._agent.stdout):
             error = self._failure("cannot reach it", "Check its name, its power and the network")
@@ -72,6 +75,7 @@ class Pi:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._ended.set()
         with contextlib.suppress(OSError):
             self._agent.stdin.close()
         try:
@@ -84,8 +88,7 @@ class Pi:
     def call(self, function: str, *arguments: object, content: bytes | None = None) -> Any:
         request = json.dumps([function, arguments, None if content is None else len(content)])
         try:
-            self._agent.stdin.write(request.encode() + b"\n" + (content or b""))
-            self._agent.stdin.flush()
+            self._send(request.encode() + b"\n" + (content or b""))
             answer = json.loads(self._agent.stdout.readline())
         except (OSError, ValueError):
             raise self._failure("lost the link", "Check the network and run this again") from None
@@ -135,8 +138,19 @@ class Pi:
         _, minor = self.call("system")
         return {"target": "pi", "runtime": f"Python 3.{minor}", **self.call("facts")}
 
+    def _send(self, data: bytes) -> None:
+        with self._sending:
+            self._agent.stdin.write(data)
+            self._agent.stdin.flush()
+
+    def _beat(self) -> None:
+        with contextlib.suppress(OSError, ValueError):
+            while not self._ended.wait(PATIENCE_S / 6):
+                self._send(b"\n")
+
     def _command(self, source_bytes: int) -> list[str]:
-        words = ["-I", "-c", f"import sys; exec(sys.stdin.buffer.read({source_bytes}))", self._root]
+        bootstrap = f"import sys; exec(sys.stdin.buffer.read({source_bytes}))"
+        words = ["-I", "-c", bootstrap, self._root, str(PATIENCE_S)]
         if not self._host:
             return [sys.executable, *words]
         agent = shlex.join(["/usr/bin/python3", *words])
