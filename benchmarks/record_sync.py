@@ -1,6 +1,6 @@
 """Label error and crash cost of a real-time take whose sound card drifts.
 
-The real command records an emulated Daisy that arrives in 0.5 s bursts, and the real PortAudio
+The real command records an emulated Daisy, for a while in 0.5 s bursts, and the real PortAudio
 on an ALSA file input. The link is cut twice, and the recorder is killed at the end. Needs Linux
 and espeak-ng.
 

@@ -184,6 +184,7 @@ def test_neither_a_lost_link_nor_a_crash_loses_what_had_arrived(tmp_path, cli):
         wait_for(lambda: len(emulator.outages) == 2)
         sent = emulator.outages[1][0] - emulator.started_at
         wait_for(lambda: saved_rows(take) >= (~emulator.lost[: int(sent * 250)]).sum() - 10)
+        wait_for(lambda: '"pause"' in take.journal.read_text())
         process.kill()
         process.wait()
     assert cli("label", tmp_path)[0] == 0

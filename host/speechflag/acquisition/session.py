@@ -30,6 +30,8 @@ log = logging.getLogger(__name__)
 
 _TICK_S = 0.02
 _CONTACT_S = 1.0
+# A board that is only out of range streams on, and starting it again would lose over a second.
+_PATIENCE_MS = 20_000
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class Plan:
 def run_session(plan: Plan) -> None:
     """Record the take. Its files exist afterwards unless it never started."""
     feed = BoardFeed(plan.board, plan.link)
+    feed.app.patience_ms = _PATIENCE_MS
     stimuli = Stimuli(plan.take.sound)
     with ExitStack() as stack:
         source = stack.enter_context(open_source(plan.microphone, feed))
