@@ -111,7 +111,8 @@ def test_the_papers_tables_are_within_subject_across_subjects_and_across_session
 
 
 def test_a_table_that_the_data_cannot_give_is_explained(cli, write_takes, trainings):
-    status, stdout, stderr = cli("crossval", write_takes("a/1.txt", "b/1.txt"), "--tables")
+    folder = write_takes("a/1.txt", "b/1.txt", seconds=15)
+    status, stdout, stderr = cli("crossval", folder, "--tables", "--blocks", 2)
     assert status == 0 and stdout.count("left out in turn") == 2
     assert "Before quantisation" in stdout
     assert stderr.count("no sessions") == 2

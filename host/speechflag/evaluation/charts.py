@@ -132,7 +132,8 @@ def draw_reliance(figure: Any, reliance: Reliance) -> None:
     for axes, (title, costs) in zip(
         figure.subplots(1, 3, sharex=True), groups.items(), strict=True
     ):
-        bars = axes.barh(range(len(costs)), list(costs.values()), height=0.7, color=BLUE)
+        lengths = [cost if round(cost, 2) else 0 for cost in costs.values()]
+        bars = axes.barh(range(len(costs)), lengths, height=0.7, color=BLUE)
         axes.bar_label(bars, fmt="{:z.2f}", padding=3, fontsize=8)
         _name_rows(axes, list(costs))
         axes.set(title=title, xmargin=0.3, ylim=(slots - 0.5, -0.5))

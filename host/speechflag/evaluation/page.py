@@ -41,6 +41,7 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 def check_charts() -> None:
     """Name the missing extra before the work that a page would show."""
     require("matplotlib", "train")
+    require("scipy", "train")
 
 
 class Page:

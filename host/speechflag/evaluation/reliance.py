@@ -27,8 +27,8 @@ _BANDS: dict[str, Sequence[tuple[float | None, float | None]]] = {
 }
 
 # Every figure needs a run of the model, so a large study is sampled.
-_SAMPLE_SECONDS = 600
-_MOST_EXCERPTS = 20
+_SAMPLE_SECONDS = 360
+_MOST_EXCERPTS = 12
 _LEAD_IN_SECONDS = 5
 _SHUFFLE_FRAMES = 25
 

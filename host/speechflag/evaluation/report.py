@@ -158,7 +158,7 @@ def _over_time(page: Page, study: Study, result: Result) -> None:
         height = 2 + 0.24 * max(len(outcomes[0].model.channel_names), 7)
         with (
             page.folded(
-                f"{entry['name']}: F1 {figure(entry['f1'])}", rank == ranks[len(ranks) // 2]
+                f"{entry['name']}: F1 {figure(entry['f1'])}", rank == ranks[(len(ranks) - 1) // 2]
             ),
             page.chart(caption, height, raster=True) as drawing,
         ):
