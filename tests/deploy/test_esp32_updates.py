@@ -185,7 +185,7 @@ def test_a_fleet_gives_a_result_for_each_and_fails_if_one_did(new_chip, cli, tmp
 
 def test_a_power_cut_at_any_write_or_erase_leaves_the_old_or_the_new_version(chip, provision, cli):
     provision(chip, "one")
-    provision(chip, "two")
+    assert provision(chip, "two")[0] == 0
     old, new = (fingerprint(toy_release(name).files) for name in ("two", "three"))
     update = cut_chip(chip, lambda: provision(chip, "three"))
     assert (update[0], update[-1], set(update)) == (old, new, {old, new})

@@ -12,6 +12,7 @@ import threading
 import time
 import tty
 from pathlib import Path
+from signal import SIGINT
 
 import littlefs
 
@@ -166,7 +167,15 @@ class Chip:
         if self.rom:
             self._send(self.rom.receive(data))
         elif self._awake:
+            if b"\x03" in data and self._is_running_code():
+                self._process.send_signal(SIGINT)
+                data = data.replace(b"\x03", b"")
             os.write(self._uart, data)
+
+    def _is_running_code(self):
+        """Only then does the unix port catch SIGINT. At other times the signal would kill it."""
+        status = Path(f"/proc/{self._process.pid}/status").read_text()
+        return int(status.partition("SigCgt:")[2].split()[0], 16) >> SIGINT - 1 & 1
 
     def _send(self, data):
         """Like a UART, it loses what nobody reads."""
@@ -195,9 +204,6 @@ class Chip:
             (self.folder / "rtc").write_bytes(bytes(64))
         self._uart, self._chip_end = pty.openpty()
         tty.setraw(self._chip_end)
-        mode = termios.tcgetattr(self._chip_end)
-        mode[3] |= termios.ISIG | termios.NOFLSH  # Ctrl-C interrupts, as on a chip
-        termios.tcsetattr(self._chip_end, termios.TCSANOW, mode)
         environment = {
             **os.environ,
             "MICROPYPATH": str(self.folder),
@@ -206,7 +212,7 @@ class Chip:
             **({"BENCH_UART1": self.wire} if self.wire else {}),
         }
         self._process = subprocess.Popen(
-            ["setsid", "--ctty", *interpreter_command(HEAP), "-i", "-c", _BOOT],
+            [*interpreter_command(HEAP), "-i", "-c", _BOOT],
             cwd=self.folder,
             env=environment,
             **dict.fromkeys(("stdin", "stdout", "stderr"), self._chip_end),

@@ -36,13 +36,14 @@ import machine
 watchdog = machine.WDT(timeout=%d)
 port = sys.modules.get("speechflag_fw.ports.esp32.main")
 health = port.last_health() if hasattr(port, "last_health") else None
-print(repr((bool(globals().get("folder")), globals().get("stopped"), health)))
+started = bool(globals().get("folder")) or "speechflag_loader" in sys.modules
+print(repr((started, globals().get("stopped"), health)))
 """
 # The detector's code leaves too little heap to compile ours.
 _FREE_MEMORY = """\
 import gc
 for name in list(sys.modules):
-    if name.startswith("speechflag_fw"):
+    if name.startswith("speechflag_"):
         del sys.modules[name]
 port = start = health = None
 gc.collect()
@@ -75,7 +76,7 @@ class Esp32:
             if self._taken_over:
                 self._reset()
                 if self._started:  # so that the next command finds the detector running
-                    self._wait_for_boot()
+                    self._wait_for_start()
         self._disconnect()
 
     def call(self, function: str, *arguments: object) -> Any:
