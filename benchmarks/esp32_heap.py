@@ -24,7 +24,21 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 from tests.esp32.chip import PIN, Chip, every_turn
 from tests.models import trained_model
 
+# The chip's clock follows the signal. So health comes every 10 s of it, the ticks wrap, and a busy
+# host cannot look like a dead board, whose error message would allocate.
+SETUP = """
+import time
+class SignalTime:
+    now = 0
+    sleep_ms = time.sleep_ms
+    ticks_ms = lambda: (SignalTime.now - 60000) % (1 << 30)
+    ticks_us = lambda: SignalTime.now * 1000 % (1 << 30)
+    ticks_diff = lambda later, earlier: (later - earlier + (1 << 29)) % (1 << 30) - (1 << 29)
+sys.modules["time"] = SignalTime
+kept = []
+"""
 WATCH = """
+    SignalTime.now = clock.second * 1000 + (clock.tick + 1) * 8
     if state == 0 and clock.second >= 1:
         state = 1
         gc.collect()
@@ -52,7 +66,7 @@ def run(model, stream, seconds, leak):
     config = {"board": "daisy", "frames": True, "link": {"listen_only": True}}
     counts, at = Counter(), 0
     with tempfile.TemporaryDirectory() as folder, closing(PtyWire()) as wire:
-        chip = Chip(Path(folder), every_turn(body, "kept = []"), outputs=PIN)
+        chip = Chip(Path(folder), every_turn(body, SETUP), outputs=PIN)
         with chip.process(chip.command(model, config, wire.path, Path(folder))) as process:
             console = Console(process.stdout.fileno())
             while not console.ended:
@@ -62,11 +76,11 @@ def run(model, stream, seconds, leak):
                     at = (at + wire.write(stream[at : at + 4096])) % len(stream)
                 counts.update(event["event"] for event in console.read())
         if len(chip.log("heap")) != 2:
-            sys.exit(f"the firmware stopped early: {console.last_words()}")
+            sys.exit(f"the firmware stopped after {counts['frame']} frames: {console.last_words()}")
         (first, free), (last, _) = (map(int, line.split()) for line in chip.log("heap"))
     print(
         f"{'leaking baseline' if leak else 'firmware':16} {seconds / 3600:6.2f} h "
-        f"{counts['frame']:7} frames {counts['speech_start']:5} words {counts['health']:3} health  "
+        f"{counts['frame']:7} frames {counts['speech_start']:5} words {counts['health']:4} health  "
         f"heap {first} -> {last} bytes, {free} free"
     )
     return last - first
