@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from speechflag.decode.significance import is_significant
 from speechflag.evaluation.page import BLUE, GREY, Page
 from speechflag.evaluation.tables import counted, figure, format_table, span
 
 Result = Mapping[str, Any]
 Table = tuple[list[str], list[list[Any]]]
 
-_SIGNIFICANT = 0.05
 _CUTS = {
     "labels": "at the labels",
     "gated": "at the detector's flag",
@@ -68,7 +68,8 @@ def write_report(path: Path, results: Sequence[Result]) -> None:
 def _verdict(result: Result) -> str:
     test = result["permutations"]
     kind = "each trained anew" if test["refitted"] else "against the held-out predictions"
-    verdict = "Above chance" if result["p_value"] < _SIGNIFICANT else "Not shown to beat chance"
+    beaten = is_significant(result["p_value"], test["refitted"])
+    verdict = "Above chance" if beaten else "Not shown to beat chance"
     return (
         f"Accuracy {figure(result['accuracy'])} (95% interval over {result['interval_over']}: "
         f"{span(result['interval'])}); chance is {figure(result['chance'])}.\n"

@@ -56,6 +56,14 @@ def p_value(observed: float, null: Sequence[float]) -> float:
     return float(1 + np.sum(np.asarray(null) >= observed - 1e-12)) / (1 + len(null))
 
 
+def is_significant(p: float, refitted: bool) -> bool:
+    """At 5%. Folds train on each other's labels, which can double the variance of a chance score.
+
+    Permutations that keep the predictions miss that, and their 1% is then a true 5%.
+    """
+    return p <= (0.05 if refitted else 0.01)
+
+
 def holm(p_values: Sequence[float]) -> list[float]:
     """Holm's correction, for picking the best of several methods after seeing their scores."""
     order = np.argsort(p_values)

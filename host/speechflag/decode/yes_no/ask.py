@@ -147,10 +147,10 @@ def typed_questions() -> Iterator[str]:
     while True:
         if sys.stdin.isatty():
             print("Question (Ctrl-D ends): ", end="", file=sys.stderr, flush=True)
-        if not (line := sys.stdin.readline()):
+        if not (line := sys.stdin.buffer.readline()):
             return
-        if line.strip():
-            yield line.strip()
+        if question := line.decode("utf-8-sig", "replace").strip():
+            yield question
 
 
 def _line(question: str, verdict: Verdict) -> str:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from speechflag.decode.significance import is_significant
 from speechflag.decode.trials import FEWEST_EXAMPLES, Signal
 from speechflag.decode.yes_no.classifiers import CLASSIFIERS, classify
 from speechflag.decode.yes_no.trials import ANSWERS
@@ -25,7 +26,6 @@ _FEATURES = ("bands", "headset-bands", "wavelets")
 _VALUES_PER_CHANNEL = 12
 _COMMITTEE = 15
 _SURE_AGREEMENT = 0.8
-_SIGNIFICANT = 0.05
 _STRANGE_SPREADS = 4
 
 
@@ -53,7 +53,7 @@ class YesNoModel:
 
     @property
     def beats_chance(self) -> bool:
-        return self.p_value < _SIGNIFICANT
+        return is_significant(self.p_value, refitted=False)
 
     def judge(self, values: Signal) -> Verdict:
         """Answer one trial, if classifiers fitted to resampled trials agree and deserve trust."""
@@ -68,7 +68,7 @@ class YesNoModel:
             classify(self.classifier, known[kept], targets[kept], values[None], self.seed)[0]
             for kept in samples
         )
-        agreement = float(np.mean(np.equal(others, first)))
+        agreement = round(float(np.mean(np.equal(others, first))), 2)
         spreads = (values - known.mean(axis=0)) / (known.std(axis=0) + 1e-9)
         if not self.beats_chance:
             reason = "the model did not beat chance on its own training data"
