@@ -11,6 +11,8 @@ import sys
 from collections import Counter
 from pathlib import Path
 
+from tqdm import tqdm
+
 from speechflag.bench.lockstep import LockstepTarget
 from speechflag.bench.replay import replay
 from speechflag.bench.targets import make_target
@@ -24,7 +26,7 @@ from hil_tests.campaign import draw_case
 from tests.models import trained_model
 
 PORTS = ("linux", "micropython")
-COLUMNS = ("runs", "failed", "outages", "in speech", "frames compared", "mismatches")
+COLUMNS = ("runs", "failed", "outages", "speech cut", "frames compared", "mismatches")
 
 
 @functools.cache
@@ -46,16 +48,17 @@ def run(seed, virtual):
 
 
 def cut_short(events):
-    """How often a lost signal ended speech."""
-    kinds = [(event["event"], event["sample"]) for event in events]
-    return sum(kind == "signal_lost" and ("speech_end", sample) in kinds for kind, sample in kinds)
+    """How often a lost signal ended speech, not counting the recording's end."""
+    ends = {event["sample"] for event in events if event["event"] == "speech_end"}
+    losses = [event["sample"] for event in events if event["event"] == "signal_lost"]
+    return len(ends.intersection(losses[:-1]))
 
 
 def campaign(seeds, virtual):
     """Print a row for each port, and return the number of failures."""
     counts = {port: Counter() for port in PORTS}
     recoveries = {port: [(0, 0)] for port in PORTS}
-    for seed in seeds:
+    for seed in tqdm(seeds, leave=False, disable=None):
         port = PORTS[seed % 2]
         try:
             result = run(seed, virtual)
@@ -69,7 +72,7 @@ def campaign(seeds, virtual):
             counts[port].update(dict(zip(COLUMNS, map(int, values), strict=True)))
             recoveries[port] += result.recoveries
         if failure:
-            print(f"seed {seed} on {port}, {draw_case(seed)}: {failure}", file=sys.stderr)
+            tqdm.write(f"seed {seed} on {port}, {draw_case(seed)}: {failure}", file=sys.stderr)
     for port in PORTS if seeds else ():
         cells = [counts[port][column] for column in COLUMNS]
         cells += [f"{max(column):.2f}" for column in zip(*recoveries[port], strict=True)]

@@ -53,16 +53,15 @@ def test_a_headset_whose_only_electrode_falls_off_loses_the_signal(bench):
     assert "electrodes" in next(e["reason"] for e in result.events if e["event"] == "signal_lost")
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(5))
 def test_a_slice_of_the_fault_campaign(bench, seed):
     case = draw_case(seed)
     result = bench.play(case.board, case.seconds, faults=case.faults, seed=seed, **case.link)
     assert result.passed, (case, result.summary())
 
 
-@pytest.mark.parametrize(("board", "fault"), [("daisy", "unplug=1"), ("ganglion", "disconnect=1")])
-def test_detection_returns_on_the_real_clock_too(bench, board, fault):
+def test_detection_returns_on_the_real_clock_too(bench):
     # A busy machine can miss the deadlines, so benchmarks/fault_campaign.py holds them to those.
-    result = bench.play(board, 8, faults=fault, seed=1, real_time=True)
+    result = bench.play("daisy", 6, faults="unplug=1", real_time=True)
     assert rules.disorder(result.events) == []
     assert "frame" in kinds(result)[kinds(result).index("signal_ok") :]

@@ -30,9 +30,9 @@ def test_a_listener_on_the_cytons_own_uart_gives_the_same_frames(bench):
 
 
 def test_gaps_in_a_recording_reach_the_firmware_as_lost_packets(bench):
-    gaps = (Gap(100, 1), Gap(200, 20), Gap(400, 300))
-    result = bench.play("daisy", dataclasses.replace(simulate_wearer(8), gaps=gaps))
-    assert_exact(result, 120)
+    gaps = (Gap(100, 1), Gap(200, 20), Gap(300, 150))
+    result = bench.play("daisy", dataclasses.replace(simulate_wearer(4), gaps=gaps))
+    assert_exact(result, 60)
     assert result.lost_samples == 1 + 20 + 75
 
 

@@ -115,6 +115,12 @@ def test_all_plans_each_fault_of_the_board_with_time_to_recover(name):
     assert all(e.end + 1 <= start for e, start in zip(plan.episodes, starts, strict=True))
 
 
+def test_all_on_a_short_recording_says_which_faults_it_leaves_out(caplog):
+    plan = plan_faults("all,reset=1", 0, board("cyton", 6))
+    assert [episode.kind for episode in plan.episodes] == ["reset"]
+    assert "stall is left out" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("faults", "message"),
     [

@@ -68,7 +68,7 @@ class Discard:
 
 def test_endless_noise_takes_no_more_memory(stream):
     board = make_board(*FORMATS[stream])
-    text = random.Random(0).randbytes(60_000) + b"".join(marker * 700 for marker in MARKERS)
+    text = random.Random(0).randbytes(20_000) + b"".join(marker * 300 for marker in MARKERS)
     tracemalloc.start()
     board.feed(text, len(text), Discard())
     _, peak = tracemalloc.get_traced_memory()

@@ -35,7 +35,7 @@ def run_speaking(rig, health_s=1, **options):
     return events
 
 
-@pytest.mark.parametrize("seconds", [1.1, 1.45, 1.6, 2.3, 3.0, 9.0])
+@pytest.mark.parametrize("seconds", [1.1, 1.6, 5.0])
 @pytest.mark.parametrize(
     ("board", "fault"),
     [

@@ -159,7 +159,7 @@ def test_replay_reports_frames_mismatches_and_losses(cli, take, trained_model):
         ("--target serial:absent", "Add --port"),
         ("--port absent", "--port is for a physical device"),
         ("--board cyton", "needs 16 channels"),
-        ("--faults all", "these faults need"),
+        ("--faults stall=9", "these faults need"),
     ],
 )
 def test_replay_says_what_is_wrong(cli, take, trained_model, words, message):

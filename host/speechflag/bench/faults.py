@@ -1,5 +1,6 @@
 """Which faults a run gets and when, from a list of names and a seed."""
 
+import logging
 import math
 import random
 from collections.abc import Sequence
@@ -8,6 +9,8 @@ from typing import NamedTuple
 
 from speechflag.bench.boards.base import EmulatedBoard
 from speechflag.errors import InputError
+
+_log = logging.getLogger(__name__)
 
 # name: the share of packets that it hits
 PACKET_FAULTS = {"drop": 0.01, "half": 0.01, "flip": 0.002, "insert": 0.002}
@@ -63,7 +66,12 @@ def plan_faults(
     ]
     draw.shuffle(lengths)
     duration = len(board.rows) / board.rate
-    needed = CALM_S + sum(length + _rest_after(name) for name, length in lengths)
+    # `all` means all that fit; a fault that was asked for by name must.
+    for spare in [entry for entry in lengths if entry[0] not in text.lower()]:
+        if _seconds_for(lengths) > duration:
+            lengths.remove(spare)
+            _log.warning("the recording is too short for every fault: %s is left out", spare[0])
+    needed = _seconds_for(lengths)
     if lengths and needed > duration:
         raise InputError(
             f"these faults need {math.ceil(needed)} s of signal, and the recording has "
@@ -77,6 +85,10 @@ def plan_faults(
         episodes.append(Episode(name, free_from + delay, free_from + delay + length, channel))
         free_from += length + _rest_after(name)
     return FaultPlan(shares, tuple(episodes), seed)
+
+
+def _seconds_for(lengths: Sequence[tuple[str, float]]) -> float:
+    return CALM_S + sum(length + _rest_after(name) for name, length in lengths)
 
 
 def _rest_after(name: str) -> float:

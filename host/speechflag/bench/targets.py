@@ -99,7 +99,10 @@ class MicroPythonTarget(ProcessTarget):
     ) -> list[str]:
         from speechflag.bench.micropython.target import command
 
-        return command(model, config, port, folder, prelude)
+        words = command(model, config, port, folder, prelude)
+        if prelude:  # the virtual clock takes 4 kB, which are not the firmware's to pay
+            words = [word.replace("heapsize=128k", "heapsize=132k") for word in words]
+        return words
 
 
 class SerialTarget:
