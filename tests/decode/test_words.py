@@ -192,6 +192,12 @@ def test_labels_that_name_no_words_or_only_one_are_refused():
             training.word_trials([replace(recording, labels=labels)])
 
 
+def test_a_word_is_one_class_however_it_is_capitalised():
+    labels = tuple(Interval(at, at + 0.5, text) for at, text in enumerate(["Sim", "não", " sim"]))
+    trial_set = training.word_trials([replace(spoken_words(5, seed=0), labels=labels)])
+    assert [trial.label for trial in trial_set.trials] == ["Sim", "não", "Sim"]
+
+
 def test_word_errors_are_counted_by_time():
     said = [Interval(0, 1, "a"), Interval(2, 3, "a"), Interval(4, 5, "a")]
     heard = [(0, 0.2, "b"), (0.3, 1, "a"), (2, 3, "b"), (6, 7, "a")]

@@ -88,6 +88,13 @@ def test_short_answers_are_words_and_not_imagined_trials():
         answer_trials(spoken)
 
 
+def test_flat_trials_are_passed_over_with_a_warning(caplog):
+    recording = thought_answers(["yes", "no", "yes"])
+    recording.microvolts[-7 * 128 :] = 187_500
+    assert [trial.label for trial in answer_trials([recording]).trials] == ["yes", "no"]
+    assert "passed over, since they are flat" in caplog.text
+
+
 def test_a_saved_model_is_json_and_answers_as_before(wearer, tmp_path):
     wearer.save(tmp_path / "model.json")
     assert json.loads((tmp_path / "model.json").read_text())["format"] == 1

@@ -49,7 +49,7 @@ def write_report(path: Path, results: Sequence[Result]) -> None:
         page.cards(
             [
                 ("Accuracy", figure(result["accuracy"]), f"95%: {span(result['interval'])}"),
-                ("Chance", figure(result["chance"]), counted(len(result["classes"]), "way")),
+                ("Chance", figure(result["chance"]), f"{len(result['classes'])} classes"),
                 ("p-value", f"{result['p_value']:.2g}", "permutation test"),
                 ("Trials", str(result["trials"]), counted(len(result["folds"]), "fold")),
             ]

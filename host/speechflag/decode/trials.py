@@ -89,7 +89,22 @@ def gather(
     remedy: str,
 ) -> TrialSet:
     """Bring recordings to one rate and montage, and `find` (start, stop, label) in each."""
-    holding = [recording for recording in recordings if any(find(recording))]
+
+    def with_signal(recording: Recording) -> list[tuple[int, int, str]]:
+        rows, columns = recording.microvolts, list(recording.columns)
+        return [
+            (start, stop, label)
+            for start, stop, label in find(recording)
+            if np.ptp(rows[max(0, start) : stop, columns], axis=0).any()
+        ]
+
+    holding = []
+    for recording in recordings:
+        kept = len(with_signal(recording))
+        if flat := len(list(find(recording))) - kept:
+            log.warning("%s: %d trials passed over, since they are flat", recording.name, flat)
+        if kept:
+            holding.append(recording)
     if not holding:
         raise InputError(f"the data holds no trials for this task. {remedy}")
     for recording in recordings:
@@ -102,7 +117,7 @@ def gather(
     trials = [
         Trial(number, *found)
         for number, recording in enumerate(conformed)
-        for found in sorted(find(recording))
+        for found in sorted(with_signal(recording))
     ]
     trial_set = TrialSet(conformed, trials, columns)
     if len(trial_set.classes) < 2:

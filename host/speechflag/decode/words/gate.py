@@ -58,7 +58,9 @@ def count_errors(said: Sequence[Interval], heard: Sequence[Interval]) -> Counter
             pairs[at] = to
     return Counter(
         words=len(said),
-        wrong=sum(said[at].text != heard[to].text for at, to in pairs.items()),
+        wrong=sum(
+            said[at].text.casefold() != heard[to].text.casefold() for at, to in pairs.items()
+        ),
         missed=len(said) - len(pairs),
         inserted=len(heard) - len(pairs),
     )

@@ -51,12 +51,13 @@ def words_in(recording: Recording) -> list[Interval]:
     return [
         Interval(start, min(end, recording.duration), text.strip())
         for start, end, text in recording.labels or ()
-        if text.strip() not in _UNNAMED and start < recording.duration
+        if text.strip().casefold() not in _UNNAMED and start < recording.duration
     ]
 
 
 def word_trials(recordings: Sequence[Recording]) -> TrialSet:
     """For each word, the window that ends just after its label, and a margin on each side."""
+    spellings: dict[str, str] = {}  # "Yes" and "yes" are one word, spelt as it first was
 
     def find(recording: Recording) -> Iterator[tuple[int, int, str]]:
         rows, margin = features.window_rows(recording.rate), _margin(recording.rate)
@@ -67,7 +68,7 @@ def word_trials(recordings: Sequence[Recording]) -> TrialSet:
                     f"{_LONGEST_WORD_BYTES} bytes. Label single words or short phrases"
                 )
             stop = round((end + features.TAIL_SECONDS) * recording.rate)
-            yield stop - rows - margin, stop + margin, word
+            yield stop - rows - margin, stop + margin, spellings.setdefault(word.casefold(), word)
 
     trial_set = gather(
         recordings, find, "Give each word as its label's text, in a sidecar or with --label-column"

@@ -15,6 +15,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from speechflag.decode.trials import FEWEST_EXAMPLES, Indices, Signal
+from speechflag.errors import InputError
 
 _MAP_SHAPES = ((1, 2), (2, 2), (2, 3), (3, 3), (3, 4), (4, 4))
 _TRIALS_PER_CLUSTER = 4
@@ -110,4 +111,10 @@ CLASSIFIERS: dict[str, Callable[[int, int], Any]] = {
 def classify(name: str, train: Signal, targets: Indices, test: Signal, seed: int) -> Indices:
     """Fit the named classifier, scaling included, and answer the test trials."""
     estimator = make_pipeline(StandardScaler(), CLASSIFIERS[name](seed, train.shape[1]))
-    return estimator.fit(train, targets).predict(test)
+    try:
+        return estimator.fit(train, targets).predict(test)
+    except np.linalg.LinAlgError as error:
+        raise InputError(
+            f"{name} cannot be fitted, since the trials of a class are all alike. "
+            "Look for copies of one file"
+        ) from error
