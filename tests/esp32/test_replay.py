@@ -7,7 +7,7 @@ import pytest
 
 from speechflag.model import load_model
 from speechflag.recordings import ReadOptions, read_recording
-from tests.esp32.chip import PIN, Chip, every_turn, flags, of_kind
+from tests.esp32.chip import LOCK_THE_CONSOLE, PIN, Chip, every_turn, flags, of_kind
 
 ALL_OUTPUTS = {**PIN, "uart": {"tx": 5, "rx": 6}, "ble": {}}
 
@@ -53,7 +53,7 @@ def test_real_recordings_give_the_frames_of_detect(
     ],
 )
 def test_the_loop_allocates_nothing(tmp_path, wearer, board, link, outputs):
-    setup = "first, used = 0, [0]"
+    setup = LOCK_THE_CONSOLE + "first, used = 0, [0]"
     if "ble" in outputs:
         setup += "; import bluetooth; bluetooth.phone = 'listening'"
     chip = Chip(tmp_path, every_turn(LOCK_THE_HEAP, setup), outputs=outputs)
@@ -72,7 +72,7 @@ def test_sample_and_time_are_exact_after_a_month(tmp_path, wearer):
     if not max(clock.second, clock.tick, clock.millions, clock.units) < 1 << 30:
         machine.log("beyond a chip's small integers")
     {LOCK_THE_HEAP}"""
-    chip = Chip(tmp_path, every_turn(body, f"first, used = {month}, [0]"))
+    chip = Chip(tmp_path, every_turn(body, f"{LOCK_THE_CONSOLE}first, used = {month}, [0]"))
     chip.physical = True  # its count does not start at 0
     model, recording = wearer("thinkgear")
     result = chip.replay(model, recording)
