@@ -1,6 +1,7 @@
 """Keras to a fully int8 .tflite file. The only module here that needs TensorFlow."""
 
 import contextlib
+import logging
 import os
 import sys
 import tempfile
@@ -22,6 +23,7 @@ def quiet() -> Iterator[None]:
         warnings.simplefilter("ignore")
         sys.stdout.flush()
         sys.stderr.flush()
+        handlers = logging.root.handlers[:]  # it adds one, which would print each line twice
         saved = [os.dup(1), os.dup(2)]
         os.dup2(sink.fileno(), 1)
         os.dup2(sink.fileno(), 2)
@@ -29,6 +31,7 @@ def quiet() -> Iterator[None]:
             with contextlib.redirect_stdout(sink):
                 yield
         finally:
+            logging.root.handlers[:] = handlers
             for descriptor, copy in enumerate(saved, 1):
                 os.dup2(copy, descriptor)
                 os.close(copy)

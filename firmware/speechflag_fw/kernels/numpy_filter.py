@@ -10,7 +10,7 @@ from speechflag_fw.settings import Settings
 from speechflag_fw.units import LOST
 
 SIGNAL_LIMIT = 1 << 20  # 23 mV: the most that leaves a filter
-RAIL = 8355840  # 99.6% of full scale
+RAIL = 8388096  # within 12 µV of full scale: offsets of 187 mV still carry signal
 STATE_LIMIT = 1 << 23
 UPDATE_LIMIT = 1 << 18
 SPIKE_MARGIN = 64

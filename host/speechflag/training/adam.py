@@ -25,10 +25,10 @@ class Schedule:
     steps: int
     variation: Variation
     learning_rate: float = 0.01
-    weight_decay: float = 0.05
+    weight_decay: float = 0.3
     excerpts: int = 28  # of real frames in each batch
     quiet_excerpts: int = 4
-    align_at: tuple[int, ...] = (3,)  # the checks after which labels are aligned
+    align_at: tuple[int, ...] = (2, 4, 6)  # the checks after which labels are aligned
 
 
 @cache

@@ -12,11 +12,10 @@ EXCERPT_FRAMES = 64
 
 @dataclass(frozen=True)
 class Variation:
-    noise: float = 0.4  # added to every input, in units of its spread
-    gain: float = 0.3  # spread of the logarithm of each input's gain
-    drop: float = 0.1  # chance that a channel is masked
+    noise: float = 0.2  # added to every input, in units of its spread
+    gain: float = 0.25  # spread of the logarithm of each input's gain
+    drop: float = 0.2  # chance that a channel is masked
     shuffle: float = 0.0  # chance that the channels change places
-    tempo: float = 0.0  # greatest logarithm of the change of speed
 
 
 class Augmenter:
@@ -40,9 +39,9 @@ class Augmenter:
         random, variation = self._random, self._variation
         count = len(last_rows)
         _, kinds, channels = self._inputs.shape
-        speed = np.exp(variation.tempo * random.uniform(-1, 1, (count, 1)))
-        rows = last_rows[:, None] + np.rint(np.arange(1 - EXCERPT_FRAMES, 1) * speed).astype(int)
-        rows = rows.clip(0, len(self._inputs) - 1)
+        rows = (last_rows[:, None] + np.arange(1 - EXCERPT_FRAMES, 1)).clip(
+            0, len(self._inputs) - 1
+        )
         excerpts = self._inputs.take(rows, axis=0)
         for index in np.flatnonzero(random.random(count) < variation.shuffle):
             excerpts[index] = excerpts[index].take(random.permutation(channels), axis=2)

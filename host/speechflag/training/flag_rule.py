@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from speechflag.evaluation.metrics import (
     Scores,
-    false_starts,
     false_starts_per_min,
     frame_scores,
     runs,
@@ -18,8 +17,9 @@ from speechflag_fw.kernels.numpy_arithmetic import Ints
 
 _log = logging.getLogger(__name__)
 
-_FALSE_START_COST = 0.001  # of F1, for each one a minute
-_QUIET_START_COST = 0.005  # for each one in the made-up silences
+_FALSE_START_COST = 0.0002  # of F1, for each one a minute
+_QUIET_START_COST = 0.001  # for each one in the made-up silences
+_WAIT_COST = 0.003  # for each frame by which the flag is late
 
 
 class Rule(NamedTuple):
@@ -52,7 +52,7 @@ class Held(NamedTuple):
 
 
 PUBLISHED_RULE = Rule(128, 128, 1, 1)
-USUAL_RULE = Rule(144, 112, 1, 1)
+USUAL_RULE = Rule(144, 96, 1, 1)
 
 
 def _latest(happened: NDArray[np.bool_]) -> Ints:
@@ -68,7 +68,7 @@ def choose_rule(held: Held, usual: Rule, max_false_starts: float | None) -> Rule
 
     The fewer words validation has, the more evidence it takes to leave `usual`.
     """
-    caution = 0.1 / np.sqrt(len(runs(held.truth)))
+    caution = 0.02 + 0.1 / np.sqrt(len(runs(held.truth)))
     waits = (1, 2) if max_false_starts is None else (1, 2, 3, 5, 8)
     ranked = []
     for on, gap, on_frames, off_frames in product(
@@ -81,8 +81,10 @@ def choose_rule(held: Held, usual: Rule, max_false_starts: float | None) -> Rule
         merit = (
             (scores["f1"] + scores["balanced_accuracy"]) / 2
             - _FALSE_START_COST * starts
-            - _QUIET_START_COST * false_starts(np.zeros_like(quiet_flag), quiet_flag)
+            - _QUIET_START_COST * len(runs(quiet_flag))
+            - quiet_flag.mean()
             - caution * (abs(on - usual.on) + abs(rule.off - usual.off)) / 256
+            - _WAIT_COST * (on_frames + off_frames)
         )
         excess = 0.0 if max_false_starts is None else max(0.0, starts - max_false_starts)
         ranked.append((excess, -merit, rule))

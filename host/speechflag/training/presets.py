@@ -8,10 +8,17 @@ from speechflag_fw import settings as ids
 from speechflag_fw.settings import Settings
 
 _SETTLE_SECONDS = 0.4
-_FLOOR_Q8 = 64  # a level must move by a fifth to count as one unit of spread
+_FLOOR_Q8 = 144  # three times the spread of steady noise, which therefore never looks like speech
 _RHYTHMS_HZ = ((0.5, 4.0), (4.0, 8.0), (8.0, 13.0), (13.0, 30.0), (30.0, 100.0))
 
-_SIMPLE = (ids.MEAN, ids.STD, ids.ROUGHNESS)
+# Movement of the skin shows in the two slow bands, and muscle in the roughness.
+_MOVEMENT_HZ = ((0.5, 4.0), (5.0, 14.0))
+_LITE = (
+    (ids.RAW, (ids.MEAN, ids.STD, ids.ROUGHNESS)),
+    (ids.FIRST_BAND, (ids.MEAN,)),
+    (ids.FIRST_BAND + 1, (ids.MEAN, ids.RMS)),
+)
+_TWIN = (ids.MINIMUM_PHASE, (ids.MEAN, ids.SKEWNESS))
 _SEVEN = (ids.MEAN, ids.STD, ids.SKEWNESS, ids.KURTOSIS, ids.POWER, ids.RMS, ids.ENTROPY)
 _NINE = (*_SEVEN, ids.ENERGY, ids.FLUX)
 
@@ -60,8 +67,8 @@ def _published(
 
 
 PRESETS = {
-    "default": Preset(((ids.RAW, _SIMPLE), (ids.MINIMUM_PHASE, (ids.MEAN, ids.SKEWNESS))), 32),
-    "lite": Preset(((ids.RAW, _SIMPLE),), 32),
+    "default": Preset((*_LITE, _TWIN), 32, bands_hz=_MOVEMENT_HZ),
+    "lite": Preset(_LITE, 32, bands_hz=_MOVEMENT_HZ),
     "paper": _published(((ids.RAW, _NINE), (ids.MINIMUM_PHASE, _NINE)), 100, 0.04, 3),
     "minphase-240ms": _published(((ids.MINIMUM_PHASE, _SEVEN),), 60, 0.12, 2),
     "bands-240ms": _published(

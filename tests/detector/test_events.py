@@ -1,0 +1,129 @@
+import json
+
+import pytest
+
+from speechflag_fw import events
+from speechflag_fw.detector import Detector
+from speechflag_fw.settings import Settings
+
+
+class Lines(list):
+    def send(self, kind, line, length, speaking):
+        self.append(line[:length].decode())
+
+
+class Scripted:
+    """A pipeline that gives the next of some scores for each hop."""
+
+    def __init__(self, scores):
+        self.scores, self.bad_mask, self.resets = iter(scores), 0, 0
+
+    def put(self, row, slot):
+        pass
+
+    def step(self):
+        return next(self.scores)
+
+    def reset(self):
+        self.resets += 1
+
+
+def detector_for(scores, **rule):
+    lines, pipeline = Lines(), Scripted(scores)
+    settings = Settings(125, [0, 1, 4, 5], 5, **{"on": 150, "off": 100, **rule})
+    return Detector(settings, pipeline, lines), pipeline, lines
+
+
+def push(detector, hops):
+    for _ in range(5 * hops):
+        detector.push([0] * 8)
+
+
+def brief(lines):
+    return [(event["event"], event["sample"]) for event in map(json.loads, lines)]
+
+
+def test_the_flag_holds_between_its_two_thresholds():
+    detector, _, lines = detector_for([-1, 149, 150, 100, 99, 149])
+    push(detector, 6)
+    assert lines == [
+        '{"event":"speech_start","sample":14,"t":0.112,"score":150}\n',
+        '{"event":"speech_end","sample":24,"t":0.192,"score":99}\n',
+    ]
+
+
+def test_the_flag_waits_for_enough_frames_in_a_row():
+    detector, _, lines = detector_for(
+        [200, 0, 200, 200, 0, 0, 200, 0, 0, 0], on_frames=2, off_frames=3
+    )
+    push(detector, 10)
+    assert brief(lines) == [("speech_start", 19), ("speech_end", 49)]
+
+
+def test_speech_ends_with_the_input():
+    detector, _, lines = detector_for([200])
+    push(detector, 1)
+    detector.finish()
+    detector.finish()
+    assert brief(lines) == [("speech_start", 4), ("speech_end", 4)]
+
+
+def test_a_short_gap_is_bridged_and_a_long_one_restarts():
+    detector, pipeline, lines = detector_for([200] * 20)
+    push(detector, 1)
+    detector.skip(25)
+    push(detector, 1)
+    assert (brief(lines), pipeline.resets) == ([("speech_start", 4)], 0)
+    detector.skip(26)
+    detector.lose_signal(b"again")
+    push(detector, 1)
+    assert pipeline.resets == 1
+    assert brief(lines)[1:] == [
+        ("speech_end", 34),
+        ("signal_lost", 34),
+        ("signal_ok", 65),
+        ("speech_start", 65),
+    ]
+
+
+def test_more_than_half_of_the_electrodes_bad_is_a_lost_signal():
+    detector, pipeline, lines = detector_for([200] * 3)
+    for mask in (0b0101, 0b1101, 0):
+        pipeline.bad_mask = mask
+        push(detector, 1)
+    parsed = [json.loads(line) for line in lines]
+    assert [event["bad"] for event in parsed if "bad" in event] == [[1, 5], [1, 5, 6], []]
+    assert [event["event"] for event in parsed if "bad" not in event] == [
+        "speech_start",
+        "speech_end",
+        "signal_lost",
+        "signal_ok",
+        "speech_start",
+    ]
+
+
+@pytest.mark.parametrize("rate", [125, 200, 512])
+def test_sample_and_time_stay_right_for_a_year(rate):
+    lines = Lines()
+    writer = events.EventWriter(rate, lines)
+    sample = -1
+    for step in [1, rate, 999_999 - rate, 1, 7] + [86_400 * rate + 13] * 365:
+        writer.clock.advance(step)
+        sample += step
+        writer.begin(events.FRAME)
+        writer.end()
+        event = json.loads(lines[-1])
+        assert event["sample"] == sample
+        assert event["t"] == pytest.approx(sample / rate, abs=6e-7, rel=0)
+
+
+@pytest.mark.parametrize("text", ['say "no" \\ now', "não" * 300, '"' * 999, "x" + "𝄞" * 200])
+def test_any_text_makes_a_valid_line(text):
+    lines = Lines()
+    writer = events.EventWriter(125, lines)
+    writer.begin(events.ERROR)
+    writer.text(b"reason", text.encode())
+    writer.end()
+    reason = json.loads(lines[0])["reason"]
+    assert text.startswith(reason)
+    assert len(reason) >= min(len(text), 60)

@@ -1,0 +1,78 @@
+from itertools import islice
+
+import numpy as np
+import pytest
+
+from speechflag.analysis import analyse
+from speechflag.simulation import simulate_wearer
+from speechflag.training.alignment import aligned
+from speechflag.training.conjugate_gradient import minimise
+from speechflag.training.examples import Examples, Labelled, split
+from speechflag.training.flag_rule import USUAL_RULE, Held, Rule, choose_rule
+from speechflag.training.presets import PRESETS
+from speechflag_fw.detector import Detector
+from speechflag_fw.settings import Settings
+
+
+class Deaf:
+    def send(self, *event):
+        pass
+
+
+@pytest.mark.parametrize("rule", [Rule(128, 128, 1, 1), Rule(150, 90, 2, 1), Rule(100, 80, 3, 2)])
+def test_the_threshold_search_uses_the_devices_own_flag(rule):
+    scores = np.random.default_rng(0).integers(0, 256, 3000)
+    detector = Detector(Settings(125, [0], 5, **rule._asdict()), None, Deaf())
+    wanted = []
+    for score in scores.tolist():
+        detector.decide(score, 0)
+        wanted.append(detector.events.speaking)
+    assert rule.flags(scores).tolist() == wanted
+
+
+def test_a_false_start_limit_is_met_on_validation_frames():
+    truth = np.arange(30_000) % 100 < 20
+    score = np.random.default_rng(0).normal(70 + 100 * truth, 40).clip(0, 255).astype(int)
+    held = Held(score, truth, np.zeros(10, int), 25)
+    free, limited = (held.scores(choose_rule(held, USUAL_RULE, most)) for most in (None, 0.2))
+    assert limited["false_starts_per_min"] <= 0.2 < free["false_starts_per_min"]
+    assert limited["recall"] > 0.5
+
+
+def test_no_validation_frame_shares_signal_with_a_training_frame():
+    recording = simulate_wearer(200, 1)
+    settings = PRESETS["lite"].settings(125, 50, [0])
+    (stretch,) = analyse(settings, recording.counts())
+    ((train, validation),) = split(
+        settings, [Labelled.of(settings, stretch, recording.speech_mask())]
+    )
+    apart = np.abs(stretch.sample[train][:, None] - stretch.sample[validation])
+    assert apart.min() / 125 > 0.68
+    assert 0.1 < validation.mean() < 0.2
+
+
+@pytest.mark.parametrize("delay", [0, 3, -4])
+def test_alignment_moves_only_training_labels(delay):
+    cue = np.repeat(np.random.default_rng(0).random(100) < 0.5, 20)
+    train = np.arange(2000) < 1600
+    examples = Examples(np.zeros((2000, 1), np.int8), cue, train, ~train, [slice(0, 2000)])
+    movement = np.roll(cue, delay)
+    labels = aligned(examples, np.float32(0.2 + 0.6 * movement))
+    assert np.array_equal(labels[10:1600], movement[10:1600])
+    assert np.array_equal(labels[1600:], cue[1600:])
+
+
+def test_conjugate_gradient_solves_a_quadratic_in_as_many_steps_as_it_has_dimensions():
+    scales = np.array([1.0, 10, 100, 1000])
+    points = minimise(lambda x: (scales @ (x - 1) ** 2, 2 * scales * (x - 1)), np.zeros(4))
+    assert list(islice(points, 6))[-1] == pytest.approx(np.ones(4), abs=1e-3)
+
+
+def test_conjugate_gradient_finds_the_floor_of_a_curved_valley():
+    def rosenbrock(point):
+        x, y = point / 100
+        gradient = np.array([-2 * (1 - x) - 400 * x * (y - x * x), 200 * (y - x * x)])
+        return (1 - x) ** 2 + 100 * (y - x * x) ** 2, gradient / 100
+
+    last = list(islice(minimise(rosenbrock, np.array([-120.0, 100])), 500))[-1]
+    assert last == pytest.approx([100, 100], abs=0.5)
