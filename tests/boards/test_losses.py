@@ -1,7 +1,9 @@
 """Each parser keeps count of time through lost and damaged packets."""
 
+import numpy as np
 import pytest
 
+from speechflag.bench.boards import BOARDS
 from speechflag.bench.boards.thinkgear import checksummed
 from speechflag_fw.boards import make_board
 from tests.boards.streams import FORMATS, Collector, cyton_packet, emulated, parse
@@ -38,6 +40,19 @@ def test_ganglion_2_keeps_time_through_a_loss_and_is_exact_from_its_next_whole_s
     whole = (gone.first // 201 + 1) * 201
     assert timeline[gone.first : gone.stop] == [None] * (gone.stop - gone.first)
     assert timeline[whole:] == rows[whole:]
+
+
+@pytest.mark.parametrize("mains", [50, 60])
+@pytest.mark.parametrize("lost", [slice(30, 31), slice(30, 33), slice(100, 103), slice(30, 60)])
+def test_ganglion_2_leaves_no_step_of_hum_or_drift_after_a_loss(mains, lost):
+    seconds = np.arange(402)[:, None] / 200
+    signal = 20_000 * np.sin(2 * np.pi * mains * seconds + np.arange(4)) + 500 * seconds
+    board = BOARDS["ganglion"](signal.astype(np.int32), {"firmware": 2})
+    packets = [packet.data[2:] for packet in board.packets(0)]
+    del packets[lost]
+    timeline = parse("ganglion", packets)
+    errors = [np.abs(row - true).max() for row, true in zip(timeline, signal, strict=True) if row]
+    assert max(errors) < (150 if lost.stop - lost.start > 20 else 20)
 
 
 def test_a_ganglion_3_without_the_first_id_fault_loses_nothing():

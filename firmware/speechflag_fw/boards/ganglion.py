@@ -22,6 +22,8 @@ PACKET_BYTES = 20
 _FIRST_IMPEDANCE_ID = 201
 _FIRST_TEXT_ID = 206
 _WRONG_18_BIT_ID = 255
+_HUM_PERIOD = 20  # samples that hold whole cycles of both 50 and 60 Hz
+_HISTORY = 32 * 4  # values; a power of two
 
 
 def is_ganglion(name: bytes) -> bool:
@@ -52,6 +54,8 @@ class Ganglion(Board):
         self.impedance_kohm = array("i", [-1] * 5)  # channels 1-4, then the reference
         self._fields = array("i", [0] * 8)
         self._counts = array("i", [0] * 4)
+        self._history = array("i", bytes(4 * _HISTORY))  # a ring of firmware 2's latest sums
+        self._next = 0
         self.restart()
 
     def restart(self) -> None:
@@ -108,19 +112,21 @@ class Ganglion(Board):
     def _take_differences(self, window: bytearray, at: int, sink: "Sink") -> None:
         """After a loss the sum is off by a constant until the next whole sample, within 1 s.
 
-        The detector ignores offsets, so that costs less than dropping those samples would.
+        That costs the detector less than dropping those samples, if the constant is small.
         """
         number = window[at]
         counts = self._counts
         if self._expected < 0:
             self._expected = 0
         if number == 0:
-            self._advance(0, 1, 201, sink)
-            self._has_base = True
+            self._guess(self._advance(0, 1, 201, sink))
             unpack_24(window, at + 1, counts, 0, 4)
+            for _ in range(1 if self._has_base else _HISTORY // 4):
+                self._remember()
+            self._has_base = True
             self._push(sink)
             return
-        self._advance((number - 1) % 100 * 2 + 1, 2, 201, sink)
+        self._guess(self._advance((number - 1) % 100 * 2 + 1, 2, 201, sink))
         if not self._has_base:
             sink.skip(2)
             return
@@ -132,9 +138,34 @@ class Ganglion(Board):
             count = counts[index & 3] - field + ((field & 1) << bits)
             counts[index & 3] = max(COUNT_MIN, min(count, COUNT_MAX))
             if index & 3 == 3:
+                self._remember()
                 self._push(sink)
 
-    def _advance(self, place: int, samples: int, cycle: int, sink: "Sink") -> None:
+    def _guess(self, missing: int) -> None:
+        """Carry the sums over lost samples: each is as it was 0.1 s ago, plus the drift since.
+
+        Held still, they would leave a step as large as the hum, which looks like speech.
+        """
+        history = self._history
+        for _ in range(min(missing, _HUM_PERIOD + missing % _HUM_PERIOD)):
+            for channel in range(4):
+                now = self._next + channel
+                then = now - 4 * _HUM_PERIOD
+                drift = 0
+                for back in range(4, 20, 4):
+                    drift += history[now - back & _HISTORY - 1]
+                    drift -= history[then - back & _HISTORY - 1]
+                count = history[then & _HISTORY - 1] + (drift >> 2)
+                self._counts[channel] = max(COUNT_MIN, min(count, COUNT_MAX))
+            self._remember()
+
+    def _remember(self) -> None:
+        for channel in range(4):
+            self._history[self._next + channel] = self._counts[channel]
+        self._next = self._next + 4 & _HISTORY - 1
+
+    def _advance(self, place: int, samples: int, cycle: int, sink: "Sink") -> int:
+        """Account for a packet, and return how many samples were lost before it."""
         missing = (place - self._expected) % cycle
         if self.silence_ms:
             missing = self._add_hidden_cycles(missing, cycle, self.rate)
@@ -142,6 +173,7 @@ class Ganglion(Board):
             sink.skip(missing)
         self._expected = (place + samples) % cycle
         self.packets += 1
+        return missing
 
     def _push(self, sink: "Sink") -> None:
         row = self._row
