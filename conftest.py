@@ -1,6 +1,7 @@
 """Fixtures that tests/ and hil_tests/ share."""
 
 import os
+import platform
 
 import pytest
 
@@ -45,3 +46,12 @@ def pytest_configure():
     # Test workers already fill the cores.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_sessionfinish(session):
+    """Where everything can run, a skip would hide a missing package."""
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    complete = os.environ.get("CI") and platform.machine() == "x86_64" and DATA.is_dir()
+    if complete and reporter and reporter.stats.get("skipped"):
+        reporter.write_line("A test was skipped, which CI does not allow.")
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED

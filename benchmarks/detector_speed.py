@@ -92,8 +92,8 @@ def main(path):
                 rounds=2,
             )
             print(
-                f"detect, {seconds:4} s       {function:.2f} s, {seconds / function:.0f} times real "
-                f"time; the whole command {whole:.2f} s, {seconds / whole:.0f} times"
+                f"detect, {seconds:4} s       {function:.2f} s, {seconds / function:.0f} times "
+                f"real time; the whole command {whole:.2f} s, {seconds / whole:.0f} times"
             )
 
 

@@ -29,7 +29,7 @@ class Normaliser:
         """(frames, kinds, channels) and (frames, channels) to (frames, inputs)."""
         if self._memory:
             error_q8, spread_q8 = np.empty_like(features_q8), np.empty_like(features_q8)
-            for index, all_live in enumerate(live.all(axis=1).tolist()):
+            for index, all_live in enumerate(np.logical_and.reduce(live, axis=1).tolist()):
                 if all_live and self._mature:
                     step = self._follow(features_q8[index], self._memory, self._memory)
                 else:

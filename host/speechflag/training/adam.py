@@ -81,7 +81,9 @@ def descend(
             )
             inputs, rows = augmenter.batch(middles + (EXCERPT_FRAMES - shape.window) // 2)
             pace = min(count / _WARM_UP_STEPS, 0.5 + 0.5 * np.cos(np.pi * count / schedule.steps))
-            knobs = np.float32([pace * schedule.learning_rate, schedule.weight_decay, count])
+            knobs = np.array(
+                [pace * schedule.learning_rate, schedule.weight_decay, count], np.float32
+            )
             scored = slice(shape.window - 1, None)
             batch = (inputs, truth[rows].ravel()[scored], (share[rows] * whole).ravel()[scored])
             if count == 1:

@@ -48,7 +48,7 @@ class Augmenter:
         gains = np.exp(variation.gain * random.standard_normal((count, 1, kinds, channels)))
         kept = random.random((count, 1, 1, channels)) >= variation.drop
         gains *= INPUT_STEP * (kept | (2 * kept.sum(axis=3, keepdims=True) < channels))
-        values = (excerpts * gains.astype(np.float32)).reshape(rows.size, -1)
+        values = np.multiply(excerpts, gains, dtype=np.float32).reshape(rows.size, -1)
         start = random.integers(len(self._noise) - values.size)
         values += self._noise[start : start + values.size].reshape(values.shape)
         return values, rows

@@ -33,14 +33,14 @@ def minimise(
             change = loss_and_gradient(point + probe * direction)[1] - gradient
             curvature = direction @ change / probe
         if curvature + damping * length_squared <= 0:
-            damping = -2 * curvature / length_squared
+            damping = float(-2 * curvature / length_squared)
         damped = curvature + damping * length_squared
         slope = -direction @ gradient
         trial = point + slope / damped * direction
         trial_loss, trial_gradient = loss_and_gradient(trial)
         fit = 2 * damped * (loss - trial_loss) / slope**2  # 1 where the quadratic model is exact
         if fit >= 0:
-            turn = max(0.0, trial_gradient @ (trial_gradient - gradient) / slope)
+            turn = max(0.0, float(trial_gradient @ (trial_gradient - gradient) / slope))
             point, loss, gradient, curvature = trial, trial_loss, trial_gradient, None
             direction = turn * direction - gradient
             if direction @ gradient >= 0:
@@ -48,7 +48,7 @@ def minimise(
         if fit >= 0.75:
             damping /= 4
         elif fit < 0.25:
-            damping += damped * (1 - fit) / length_squared
+            damping += float(damped * (1 - fit) / length_squared)
         yield point
 
 
