@@ -28,6 +28,9 @@ class Console:
         self._work = _thread.allocate_lock()  # unlocked while there is something to do
         _thread.stack_size(_STACK_BYTES)
         _thread.start_new_thread(self._run, ())
+        # A thread that starts while the model loads can leave the loader's garbage pinned.
+        while not self._work.locked():
+            time.sleep_ms(1)
 
     def send(self, kind: bytes, line: bytearray, length: int, speaking: bool) -> None:
         self.queue.put(kind, line, length)
