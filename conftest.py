@@ -52,6 +52,7 @@ def pytest_sessionfinish(session):
     """Where everything can run, a skip would hide a missing package."""
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")
     complete = os.environ.get("CI") and platform.machine() == "x86_64" and DATA.is_dir()
-    if complete and reporter and reporter.stats.get("skipped"):
+    whole_suite = session.config.args_source == pytest.Config.ArgsSource.TESTPATHS
+    if complete and whole_suite and reporter and reporter.stats.get("skipped"):
         reporter.write_line("A test was skipped, which CI does not allow.")
         session.exitstatus = pytest.ExitCode.TESTS_FAILED

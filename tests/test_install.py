@@ -62,4 +62,6 @@ def test_a_wheel_runs_tflite_runtime_with_numpy_1(trained_model, take, tmp_path)
     for engine in ("builtin", "tflite-runtime"):
         words = ("detect", trained_model(), take, "--frames", "--engine", engine)
         lines = call(tools / "speechflag", *words, cwd=tmp_path).splitlines()
-        assert [json.loads(line) for line in lines] == wanted, engine
+        assert (
+            sum(json.loads(line) != event for line, event in zip(lines, wanted, strict=True)) == 0
+        )

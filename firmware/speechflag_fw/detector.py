@@ -27,8 +27,14 @@ if TYPE_CHECKING:
             """Forget all signal."""
 
 
+AWAKE_SECONDS = 8
 LONG_GAP = b"too many samples lost"
 _BAD_ELECTRODES = b"too many electrodes railed or flat"
+
+
+def wake_score(on: int, idle_margin: int) -> int:
+    """The score that ends idling. It stops short of 255, which a net may never give."""
+    return max(on, min(on + idle_margin, 244))
 
 
 def longest_bridge(rate: int) -> int:
@@ -58,6 +64,7 @@ class Detector:
         self._restarted = True
         self._score = 0
         self._against = 0  # frames in a row whose score contradicts the flag
+        self._awake = 0  # frames for which `on` is still enough to raise the flag
 
     def push(self, row: "Sequence[int]") -> None:
         """Take one sample of every channel of the board, in the counts of `units`."""
@@ -126,7 +133,12 @@ class Detector:
     def _follow(self, score: int) -> None:
         settings = self.settings
         speaking = self.events.speaking
-        contradicts = score < settings.off if speaking else score >= settings.on
+        # Most of a day is silence, so the first word must be surer than those that follow it.
+        if score >= wake_score(settings.on, settings.idle_margin):
+            self._awake = AWAKE_SECONDS * settings.rate // settings.hop
+        elif self._awake:
+            self._awake -= 1
+        contradicts = score < settings.off if speaking else score >= settings.on and self._awake
         self._against = self._against + 1 if contradicts else 0
         if self._against >= (settings.off_frames if speaking else settings.on_frames):
             self._set_flag(not speaking)

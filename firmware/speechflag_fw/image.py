@@ -130,6 +130,7 @@ def _read_settings(reader: _Reader) -> Settings:
     settings.on, settings.off, settings.on_frames, settings.off_frames = reader.numbers(
         "thresholds", "i", 4, 1, 255
     )
+    settings.idle_margin = number("thresholds", 0, 255)
     settings.bands = [
         reader.numbers("band", "i", 3, -32768, 32767) for _ in range(number("band count", 0, 8))
     ]

@@ -46,6 +46,7 @@ class Settings:
     floors_q8       for each input, the least spread that it is divided by
     on, on_frames   the flag rises after this many frames in a row that score `on` or more
     off, off_frames and falls after this many in a row that score below `off`
+    idle_margin     how much higher the score must be when nothing has been said for a while
     """
 
     def __init__(
@@ -65,6 +66,7 @@ class Settings:
         off: int = 128,
         on_frames: int = 1,
         off_frames: int = 1,
+        idle_margin: int = 0,
     ) -> None:
         self.rate = rate
         self.channels = channels
@@ -82,3 +84,4 @@ class Settings:
         self.off = off
         self.on_frames = on_frames
         self.off_frames = off_frames
+        self.idle_margin = idle_margin

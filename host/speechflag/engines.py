@@ -21,6 +21,8 @@ _INTERPRETERS = {
     ),
 }
 ENGINES = ("builtin", *_INTERPRETERS)
+# LiteRT rounds once where tflite-micro rounds twice, so single scores differ by a few steps.
+_MEAN_DIFFERENCE = 4.0
 
 
 def windows(inputs: NDArray[np.int8], frames: int) -> NDArray[np.int8]:
@@ -76,5 +78,20 @@ def stock_interpreter(name: str, data: bytes) -> Any:
 
 
 def open_engine(name: str, data: bytes, layers: tuple[Layer, ...]) -> Engine:
-    """An engine for a model file's bytes and layers."""
-    return Net(layers) if name == "builtin" else _Interpreter(stock_interpreter(name, data))
+    """An engine for a model file's bytes and layers. A stock one has passed a trial."""
+    if name == "builtin":
+        return Net(layers)
+    engine = _Interpreter(stock_interpreter(name, data))
+    trial = np.random.default_rng(0).normal(0, 24, (64, layers[0].weights.shape[1]))
+    if not agrees(engine, layers, trial.astype(np.int8)):
+        raise InputError(
+            f"the {name} engine misreads this model. Upgrade it, or use --engine builtin"
+        )
+    return engine
+
+
+def agrees(engine: Engine, layers: tuple[Layer, ...], inputs: NDArray[np.int8]) -> bool:
+    """Whether an engine at rest scores these frames as the built-in one does, rounding apart."""
+    difference = np.abs(engine.run(inputs) - Net(layers).run(inputs)).mean()
+    engine.reset()
+    return bool(difference <= _MEAN_DIFFERENCE)

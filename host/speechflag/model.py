@@ -60,14 +60,16 @@ class Model:
         off: int | None = None,
         on_frames: int | None = None,
         off_frames: int | None = None,
+        idle_margin: int | None = None,
     ) -> "Model":
         """The same net with another flag rule. Where only `on` moves, `off` moves with it."""
         settings = copy.copy(self.settings)
         changes = {"on": on, "off": off, "on_frames": on_frames, "off_frames": off_frames}
-        for key, value in changes.items():
+        for key, value in {**changes, "idle_margin": idle_margin}.items():
             if value is not None:
-                if value not in range(1, 256):
-                    raise InputError(f"{key} is {value}. Give a whole number from 1 to 255")
+                least = 1 if key in changes else 0
+                if value not in range(least, 256):
+                    raise InputError(f"{key} is {value}. Give a whole number from {least} to 255")
                 setattr(settings, key, int(value))
         if off is None:
             settings.off = max(1, settings.on - (self.settings.on - self.settings.off))

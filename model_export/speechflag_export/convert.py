@@ -48,6 +48,9 @@ def to_int8(keras_model: Any, representative_inputs: Iterable[NDArray[Any]]) -> 
         converter.representative_dataset = lambda: iter(examples)
         converter.target_spec.supported_ops = [tf.lite.OpsSet.TFLITE_BUILTINS_INT8]
         converter.inference_input_type = converter.inference_output_type = tf.int8
+        # Older interpreters, such as tflite-runtime 2.14, silently misread a dense layer that has
+        # a scale for each output.
+        converter._experimental_disable_per_channel_quantization_for_dense_layers = True
         return converter.convert()
 
 

@@ -55,6 +55,7 @@ def _front_end(settings: Settings) -> Iterator[bytes]:
     yield _words(settings.rate, count) + bytes(settings.channels)
     yield _words(settings.hop, points, settings.settle, settings.memory)
     yield _words(settings.on, settings.off, settings.on_frames, settings.off_frames)
+    yield _words(settings.idle_margin)
     yield _words(len(settings.bands), settings.bands)
     yield _words(len(kinds)) + _pack("u1", kinds)
     yield _words(len(settings.trackers), settings.trackers)

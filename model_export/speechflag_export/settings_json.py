@@ -90,3 +90,4 @@ def _check(settings: Settings) -> None:
     _within("on", [settings.on], 1, 255)
     _within("off", [settings.off], 1, settings.on)
     _within("frame count", [settings.on_frames, settings.off_frames], 1, 255)
+    _within("idle margin", [settings.idle_margin], 0, 255)

@@ -25,7 +25,14 @@ class Events(list):
 def run_speaking(rig, health_s=1, **options):
     """Run the real detector on a pipeline that always hears speech."""
     settings = SimpleNamespace(
-        rate=rig.board.rate, channels=(0,), hop=10, on=128, off=100, on_frames=1, off_frames=1
+        rate=rig.board.rate,
+        channels=(0,),
+        hop=10,
+        on=128,
+        off=100,
+        on_frames=1,
+        off_frames=1,
+        idle_margin=0,
     )
     pipeline = SimpleNamespace(bad_mask=0, put=lambda *_: None, step=lambda: 255, reset=list)
     events = Events(rig)

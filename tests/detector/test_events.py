@@ -60,6 +60,13 @@ def test_the_flag_waits_for_enough_frames_in_a_row():
     assert brief(lines) == [("speech_start", 19), ("speech_end", 49)]
 
 
+def test_a_word_must_be_surer_after_eight_idle_seconds():
+    scores = [229, 230, 0, 150, 0, *[0] * 195, 150, 0, 229]
+    detector, _, lines = detector_for(scores, idle_margin=80)
+    push(detector, len(scores))
+    assert [sample // 5 for kind, sample in brief(lines) if kind == "speech_start"] == [1, 3, 200]
+
+
 def test_speech_ends_with_the_input():
     detector, _, lines = detector_for([200])
     push(detector, 1)

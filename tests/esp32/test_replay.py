@@ -93,7 +93,7 @@ def test_listening_sends_the_board_nothing(tmp_path, wearer):
 
 
 def test_the_config_s_thresholds_replace_the_model_s(tmp_path, wearer):
-    model, recording = wearer("cyton", 3)
+    model, recording = wearer("cyton", 8)
     chip = Chip(tmp_path, thresholds={"on": 1, "off": 1})
     chip.command = lambda _, *rest: Chip.command(chip, model, *rest)
     assert chip.replay(model.with_thresholds(1, 1), recording).passed

@@ -86,6 +86,7 @@ def test_thresholds_change_without_touching_the_net(cli, trained_model, tmp_path
         "off": 250 - gap,
         "on_frames": old.settings.on_frames,
         "off_frames": 9,
+        "idle_margin": old.settings.idle_margin,
     }
     assert (new.settings.on, new.settings.off_frames, new.metadata["scores"]) == (250, 9, {})
     for before, after in zip(old.layers, new.layers, strict=True):

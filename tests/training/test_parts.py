@@ -19,15 +19,17 @@ class Deaf:
         pass
 
 
-@pytest.mark.parametrize("rule", [Rule(128, 128, 1, 1), Rule(150, 90, 2, 1), Rule(100, 80, 3, 2)])
+@pytest.mark.parametrize(
+    "rule", [Rule(128, 128, 1, 1, 0), Rule(150, 90, 2, 1, 90), Rule(100, 80, 3, 2, 20)]
+)
 def test_the_threshold_search_uses_the_devices_own_flag(rule):
-    scores = np.random.default_rng(0).integers(0, 256, 3000)
+    scores = np.random.default_rng(0).integers(0, np.repeat([200, 256, 230, 242], 750))
     detector = Detector(Settings(125, [0], 5, **rule._asdict()), None, Deaf())
     wanted = []
     for score in scores.tolist():
         detector.decide(score, 0)
         wanted.append(detector.events.speaking)
-    assert rule.flags(scores).tolist() == wanted
+    assert rule.flags(scores, 25).tolist() == wanted
 
 
 def test_a_false_start_limit_is_met_on_validation_frames():

@@ -12,6 +12,7 @@ _KEYS = {
     "off": "the flag falls below this score",
     "on_frames": "frames in a row that it takes to rise",
     "off_frames": "frames in a row that it takes to fall",
+    "idle_margin": "how much higher the score must be after 8 s with no clear word; 0 for none",
 }
 
 
@@ -31,5 +32,5 @@ def main(args: argparse.Namespace) -> int:
     if args.out or model is not old:
         model.save(args.out or args.model)
     rule = {key: getattr(model.settings, key) for key in _KEYS}
-    print(json.dumps(rule) if args.json else "\n".join(f"{k:<11}{v}" for k, v in rule.items()))
+    print(json.dumps(rule) if args.json else "\n".join(f"{k:<13}{v}" for k, v in rule.items()))
     return 0

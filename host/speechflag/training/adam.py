@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from speechflag.evaluation.metrics import frame_scores
+from speechflag.evaluation.metrics import frame_scores, runs
 from speechflag.training.alignment import aligned
 from speechflag.training.augment import EXCERPT_FRAMES, Augmenter, Variation
 from speechflag.training.examples import Examples, class_weights
@@ -16,8 +16,8 @@ from speechflag_export.convert import quiet
 
 _CHECKS = 10
 _PATIENCE = 3
-_TOLERANCE = 0.02  # validation is small, so a later net must be clearly worse to be passed over
 _WARM_UP_STEPS = 30
+_LEAST_ODDS = 0.001
 
 
 @dataclass(frozen=True)
@@ -72,12 +72,21 @@ def descend(
     whole = np.arange(EXCERPT_FRAMES) >= shape.window - 1  # the rest lack their context
     step = _stepper(shape)
     state = np.stack([weights, 0 * weights, 0 * weights])
-    kept, best, misses = weights, _validate(real, shape.chances(weights, real.inputs)), 0
+    # The fewer words validation has, the more clearly a later net must be worse to be passed over.
+    tolerance = 0.015 + 0.1 / np.sqrt(len(runs(real.truth & real.validation)))
+    quiet_chances = shape.chances(weights, silence.inputs)
+    best = _validate(real, shape.chances(weights, real.inputs), quiet_chances[silence.validation])
+    kept, misses = weights, 0
     for check, counts in enumerate(np.array_split(np.arange(schedule.steps) + 1, _CHECKS), 1):
-        for count in counts:
+        # The silences that fool the net most are drawn most.
+        odds = quiet_chances[silence.train].astype(float) ** 2 + _LEAST_ODDS
+        drawn = random.choice(
+            quiet_rows, (len(counts), schedule.quiet_excerpts), p=odds / odds.sum()
+        )
+        for count, quiet_middles in zip(counts, drawn, strict=True):
             middles = np.append(
                 random.choice(real_rows, schedule.excerpts),
-                random.choice(quiet_rows, schedule.quiet_excerpts),
+                quiet_middles,
             )
             inputs, rows = augmenter.batch(middles + (EXCERPT_FRAMES - shape.window) // 2)
             pace = min(count / _WARM_UP_STEPS, 0.5 + 0.5 * np.cos(np.pi * count / schedule.steps))
@@ -93,9 +102,10 @@ def descend(
             advance(1 / schedule.steps)
         weights = np.array(state[0])
         chances = shape.chances(weights, real.inputs)
-        score = _validate(real, chances)
+        quiet_chances = shape.chances(weights, silence.inputs)
+        score = _validate(real, chances, quiet_chances[silence.validation])
         best = max(best, score)
-        kept, misses = (weights, 0) if score >= best - _TOLERANCE else (kept, misses + 1)
+        kept, misses = (weights, 0) if score >= best - tolerance else (kept, misses + 1)
         if misses >= _PATIENCE and 2 * check > _CHECKS:
             break
         if check in schedule.align_at:
@@ -104,6 +114,8 @@ def descend(
     return kept
 
 
-def _validate(real: Examples, chances: Floats) -> float:
+def _validate(real: Examples, chances: Floats, quiet_chances: Floats) -> float:
+    """Balanced accuracy, less the mean chance of speech in the silences."""
     held = real.validation
-    return frame_scores(real.truth[held], chances[held] > 0.5)["balanced_accuracy"] or 0.0
+    balanced = frame_scores(real.truth[held], chances[held] > 0.5)["balanced_accuracy"] or 0.0
+    return balanced - float(quiet_chances.mean())

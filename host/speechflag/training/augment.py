@@ -12,7 +12,7 @@ EXCERPT_FRAMES = 64
 
 @dataclass(frozen=True)
 class Variation:
-    noise: float = 0.2  # added to every input, in units of its spread
+    noise: float = 0.12  # added to every input, in units of its spread
     gain: float = 0.25  # spread of the logarithm of each input's gain
     drop: float = 0.2  # chance that a channel is masked
     shuffle: float = 0.0  # chance that the channels change places

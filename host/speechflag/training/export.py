@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from speechflag.engines import open_engine, windows
+from speechflag.engines import agrees, open_engine, windows
 from speechflag.errors import DeviceError
 from speechflag.model import Model
 from speechflag.training.float_net import INPUT_STEP, Floats, Shape
@@ -11,8 +11,6 @@ from speechflag_export.convert import to_int8
 
 _CALIBRATION_WINDOWS = 400
 _VERIFIED_FRAMES = 2000
-# LiteRT rounds once where tflite-micro rounds twice, so single scores differ by a few steps.
-_MEAN_DIFFERENCE = 2.0
 
 
 def quantise(shape: Shape, weights: Floats, inputs: NDArray[np.int8]) -> bytes:
@@ -28,14 +26,9 @@ def quantise(shape: Shape, weights: Floats, inputs: NDArray[np.int8]) -> bytes:
 
 def verify(model: Model, inputs: NDArray[np.int8]) -> None:
     """Fail unless a stock interpreter opens the file and agrees with the built-in engine."""
-    builtin, stock = (
-        open_engine(name, model.data, model.layers).run(inputs[:_VERIFIED_FRAMES])
-        for name in ("builtin", "litert")
-    )
-    difference = np.abs(builtin - stock).mean()
-    if difference > _MEAN_DIFFERENCE:
+    stock = open_engine("litert", model.data, model.layers)
+    if not agrees(stock, model.layers, inputs[:_VERIFIED_FRAMES]):
         raise DeviceError(
-            f"LiteRT's scores differ from the built-in engine's by {difference:.1f} steps on "
-            "average, so the model was not written. Install the pinned versions of TensorFlow "
-            "and LiteRT, or try another --seed"
+            "LiteRT's scores differ from the built-in engine's, so the model was not written. "
+            "Install the versions of TensorFlow and LiteRT that constraints.txt pins"
         )

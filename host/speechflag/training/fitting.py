@@ -36,7 +36,7 @@ from speechflag_fw.settings import Settings
 _log = logging.getLogger(__name__)
 
 _FRAMES_PER_STEP = 20
-_STEPS = (400, 4000)
+_STEPS = (800, 4000)
 _ADAPTATION_STEPS = 300
 _ADAPTATION_RATE = 0.003
 
@@ -94,7 +94,7 @@ def fit(recordings: Sequence[Recording], options: TrainOptions | None = None) ->
         graph = quantise(shape, weights, real.inputs[real.train])
     held = _held(graph, settings, real, silence)
     rule = _rule(preset, base, held, options.max_false_starts)
-    settings.on, settings.off, settings.on_frames, settings.off_frames = rule
+    vars(settings).update(rule._asdict())
     metadata = {
         "speechflag": __version__,
         "preset": preset_name,

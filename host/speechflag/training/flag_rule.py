@@ -13,6 +13,7 @@ from speechflag.evaluation.metrics import (
     frame_scores,
     runs,
 )
+from speechflag_fw.detector import AWAKE_SECONDS, wake_score
 from speechflag_fw.kernels.numpy_arithmetic import Ints
 
 _log = logging.getLogger(__name__)
@@ -29,10 +30,13 @@ class Rule(NamedTuple):
     off: int
     on_frames: int
     off_frames: int
+    idle_margin: int
 
-    def flags(self, score: Ints) -> NDArray[np.bool_]:
+    def flags(self, score: Ints, frame_rate: float) -> NDArray[np.bool_]:
         """What `Detector` decides for these scores, without its loop."""
-        rose = _latest(_streak(score >= self.on) >= self.on_frames)
+        woke = _latest(score >= wake_score(self.on, self.idle_margin))
+        awake = (woke >= 0) & (np.arange(len(score)) - woke < int(AWAKE_SECONDS * frame_rate))
+        rose = _latest(_streak((score >= self.on) & awake) >= self.on_frames)
         fell = _latest(_streak(score < self.off) >= self.off_frames)
         return rose > fell
 
@@ -46,13 +50,13 @@ class Held(NamedTuple):
     frame_rate: float
 
     def scores(self, rule: Rule) -> Scores:
-        flag = rule.flags(self.score)
+        flag = rule.flags(self.score, self.frame_rate)
         starts = false_starts_per_min(self.truth, flag, self.frame_rate)
         return {**frame_scores(self.truth, flag), "false_starts_per_min": starts}
 
 
-PUBLISHED_RULE = Rule(128, 128, 1, 1)
-USUAL_RULE = Rule(144, 96, 1, 1)
+PUBLISHED_RULE = Rule(128, 128, 1, 1, 0)
+USUAL_RULE = Rule(144, 96, 1, 1, 88)
 
 
 def _latest(happened: NDArray[np.bool_]) -> Ints:
@@ -71,19 +75,20 @@ def choose_rule(held: Held, usual: Rule, max_false_starts: float | None) -> Rule
     caution = 0.02 + 0.1 / np.sqrt(len(runs(held.truth)))
     waits = (1, 2) if max_false_starts is None else (1, 2, 3, 5, 8)
     ranked = []
-    for on, gap, on_frames, off_frames in product(
-        (*range(80, 249, 8), 252, 255), (24, 48, 72, 128), waits, (1, 2)
+    for on, gap, on_frames, off_frames, margin in product(
+        (*range(80, 249, 8), 252, 255), (24, 48, 72, 128), waits, (1, 2), (88, 40)
     ):
-        rule = Rule(on, max(on - gap, 8), on_frames, off_frames)
+        rule = Rule(on, max(on - gap, 8), on_frames, off_frames, margin)
         scores = {key: value or 0.0 for key, value in held.scores(rule).items()}
         starts = scores["false_starts_per_min"]
-        quiet_flag = rule.flags(held.quiet_score)
+        quiet_flag = rule.flags(held.quiet_score, held.frame_rate)
         merit = (
             (scores["f1"] + scores["balanced_accuracy"]) / 2
             - _FALSE_START_COST * starts
             - _QUIET_START_COST * len(runs(quiet_flag))
             - quiet_flag.mean()
             - caution * (abs(on - usual.on) + abs(rule.off - usual.off)) / 256
+            - caution * abs(margin - usual.idle_margin) / 64
             - _WAIT_COST * (on_frames + off_frames)
         )
         excess = 0.0 if max_false_starts is None else max(0.0, starts - max_false_starts)
