@@ -1,29 +1,29 @@
-"""False starts in five minutes of noise that follow real speech.
+"""Five minutes of noise after real speech, for `left_out.py`."""
 
-python benchmarks/long_silence.py MODEL.tflite DATA...     (people whom the model has not seen)
-"""
-
-import sys
 from dataclasses import replace
 
 import numpy as np
 from scipy import signal
 
-from speechflag import load_model
 from speechflag.detection import trace
 from speechflag.evaluation.metrics import runs
-from speechflag.recordings import load_dataset
 
 MINUTES = 5
 
 
-def quiet_rows(recording, columns):
-    """The stretches between words, less drift and hum."""
+def without_hum(recording, columns):
+    """The signal less drift and mains."""
     rate = recording.rate
     rows = recording.microvolts[:, columns] - recording.microvolts[0, columns]
     rows = signal.lfilter(*signal.butter(1, 1, "high", fs=rate), rows, axis=0)
     for hertz in range(recording.mains, rate // 2, recording.mains):
         rows = signal.lfilter(*signal.iirnotch(hertz, 15, rate), rows, axis=0)
+    return rows
+
+
+def quiet_rows(recording, columns):
+    """The stretches between words."""
+    rate, rows = recording.rate, without_hum(recording, columns)
     silent = ~recording.speech_mask()
     silent[:rate] = False
     return [rows[start:stop] for start, stop in runs(silent) if stop - start >= rate // 2]
@@ -48,25 +48,30 @@ def noises(recording, columns, random):
         yield name, noise * level / noise.std(axis=0)
 
 
-def main(model_path, *data):
-    model, random = load_model(model_path), np.random.default_rng(0)
-    print("false starts a minute, and the share of frames flagged")
-    for recording in load_dataset(data):
-        columns = list(model.columns_in(recording))
-        cells = []
-        for name, noise in noises(recording, columns, random):
-            tail = np.tile(
-                recording.microvolts[-recording.rate // 5 :].mean(axis=0), (len(noise), 1)
-            )
-            tail[:, columns] += noise
-            traced = trace(
-                model, replace(recording, microvolts=np.vstack([recording.microvolts, tail]))
-            )
-            after = traced.sample >= len(recording.microvolts)
-            starts = np.count_nonzero(after[runs(traced.speech)[:, 0]])
-            cells.append(f"{name} {starts / MINUTES:.1f} ({traced.speech[after].mean():.1%})")
-        print(f"{recording.subject}/{recording.path.name:16}", "   ".join(cells))
+def false_starts_per_min(model, recording):
+    """For each kind of noise, played on from the end of the recording."""
+    columns, length = list(model.columns_in(recording)), len(recording.microvolts)
+    rates = {}
+    for name, noise in noises(recording, columns, np.random.default_rng(0)):
+        tail = np.tile(recording.microvolts[-recording.rate // 5 :].mean(axis=0), (len(noise), 1))
+        tail[:, columns] += noise
+        traced = trace(
+            model, replace(recording, microvolts=np.vstack([recording.microvolts, tail]))
+        )
+        rates[name] = np.count_nonzero(traced.sample[runs(traced.speech)[:, 0]] >= length) / MINUTES
+    return rates
 
 
-if __name__ == "__main__":
-    main(*sys.argv[1:])
+def first_words_found(model, recording, count=10):
+    """The share of some real words that raise the flag when each follows 30 s of quiet noise."""
+    columns, rate = list(model.columns_in(recording)), recording.rate
+    pink = dict(noises(recording, columns, np.random.default_rng(0)))["pink"][: 30 * rate]
+    clean = without_hum(recording, columns)
+    found = []
+    for start, end, _ in recording.labels[5 :: len(recording.labels) // count][:count]:
+        word = clean[round((start - 0.2) * rate) : round((end + 0.2) * rate)]
+        rows = np.zeros((len(pink) + len(word), recording.microvolts.shape[1]))
+        rows[:, columns] = np.vstack([pink - pink[-1] + word[0], word])
+        traced = trace(model, replace(recording, microvolts=rows))
+        found.append(traced.speech[traced.sample >= len(pink) + 0.2 * rate].any())
+    return np.mean(found)

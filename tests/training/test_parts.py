@@ -53,15 +53,19 @@ def test_no_validation_frame_shares_signal_with_a_training_frame():
     assert 0.1 < validation.mean() < 0.2
 
 
-@pytest.mark.parametrize("delay", [0, 3, -4])
-def test_alignment_moves_only_training_labels(delay):
+@pytest.mark.parametrize(
+    ("delays", "moves"), [((0, 0), (0, 0)), ((3, -3), (3, -3)), ((4, 0), (2, -2)), ((2, 2), (0, 0))]
+)
+def test_alignment_evens_out_training_labels_and_keeps_their_mean_timing(delays, moves):
     cue = np.repeat(np.random.default_rng(0).random(100) < 0.5, 20)
-    train = np.arange(2000) < 1600
-    examples = Examples(np.zeros((2000, 1), np.int8), cue, train, ~train, [slice(0, 2000)])
-    movement = np.roll(cue, delay)
+    train = np.tile(np.arange(2000) < 1600, 2)
+    spans = [slice(0, 2000), slice(2000, 4000)]
+    examples = Examples(np.zeros((4000, 1), np.int8), np.tile(cue, 2), train, ~train, spans)
+    movement = np.concatenate([np.roll(cue, delay) for delay in delays])
     labels = aligned(examples, np.float32(0.2 + 0.6 * movement))
-    assert np.array_equal(labels[10:1600], movement[10:1600])
-    assert np.array_equal(labels[1600:], cue[1600:])
+    for span, move in zip(spans, moves, strict=True):
+        assert np.array_equal(labels[span][10:1600], np.roll(cue, move)[10:1600])
+        assert np.array_equal(labels[span][1600:], cue[1600:])
 
 
 def test_conjugate_gradient_solves_a_quadratic_in_as_many_steps_as_it_has_dimensions():

@@ -35,7 +35,7 @@ from speechflag_fw.settings import Settings
 
 _log = logging.getLogger(__name__)
 
-_FRAMES_PER_STEP = 20
+_FRAMES_PER_STEP = 12
 _STEPS = (800, 4000)
 _ADAPTATION_STEPS = 300
 _ADAPTATION_RATE = 0.003
