@@ -75,6 +75,9 @@ def _check(settings: Settings) -> None:
         _within("tracker turn", [turn_q14], -32768, 32767)
         _within("tracker order", [second_order], 0, 1)
         _within("tracker gain", [gain_q12, late_gain_q12], -4095, 4095)
+    turn_q14, second_order, _, late_gain_q12 = settings.trackers[0]
+    if (turn_q14, second_order, late_gain_q12) != (16384, 0, 0):
+        raise ValueError("its first tracker is not for DC")
     _within("band count", [len(settings.bands)], 0, _MAX_BANDS)
     for gain_q14, first_q14, second_q14 in settings.bands:
         _within("band", [gain_q14, first_q14, second_q14], -32768, 32767)

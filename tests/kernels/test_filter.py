@@ -107,5 +107,5 @@ def test_bands_match_a_butterworth_band_pass(rate, band):
     samples = np.random.default_rng(3).integers(-20_000, 20_000, 20 * rate)
     edges = [band[0], min(band[1], 0.48 * rate)]
     wanted = signal.lfilter(*signal.butter(1, edges, "bandpass", fs=rate), samples)
-    output = np.array(BandFilter(design.band_pass(rate, *band)).run(samples.tolist()))
+    output = BandFilter([design.band_pass(rate, *band)], 1).run(samples[:, None]).ravel()
     assert (output - wanted).std() < 0.06 * wanted.std()

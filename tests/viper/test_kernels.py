@@ -38,7 +38,7 @@ def filtered_signals(settings, hops):
     raw, _ = FrontEnd(settings).filter(hops)
     signals = {ids.RAW: raw}
     for signal, band in enumerate(settings.bands, ids.FIRST_BAND):
-        lanes = [BandFilter(band).run(lane.ravel().tolist()) for lane in raw.swapaxes(0, 1)]
+        lanes = [BandFilter([band], 1).run(lane.reshape(-1, 1)) for lane in raw.swapaxes(0, 1)]
         signals[signal] = np.reshape(lanes, (len(lanes), len(raw), -1)).swapaxes(0, 1)
     return signals
 

@@ -1,11 +1,14 @@
 """The per-sample filters: DC and mains removal with fault detection, and the band-passes.
 
-They are recursive, so they cannot be vectorised over time; at 16 channels or fewer, Python's
-own integers are as quick as one NumPy call per step.
+They are recursive, so they cannot be vectorised over time. The first has so many steps that, at
+16 channels or fewer, Python's own integers are quicker than a NumPy call for each.
 """
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from speechflag_fw.kernels.numpy_arithmetic import Ints, clamp
 from speechflag_fw.settings import Settings
 from speechflag_fw.units import LOST
 
@@ -42,7 +45,8 @@ class ChannelFilter:
         self.condition = condition
         self._settle = self._settings.settle
         self._started = False
-        self._trackers = [[*tracker, 0, 0] for tracker in self._settings.trackers]
+        self._trackers = [[*tracker, 0, 0] for tracker in self._settings.trackers[1:]]
+        self._offset = 0
         self._prediction = self._output = self._update = self._mean_step_q4 = 0
         self._rejected = False
 
@@ -51,13 +55,14 @@ class ChannelFilter:
         trackers, prediction, output = self._trackers, self._prediction, self._output
         update, mean_step_q4, rejected = self._update, self._mean_step_q4, self._rejected
         raw, repeats, started = self._raw, self._repeats, self._started
+        offset, offset_gain_q12 = self._offset, self._settings.trackers[0][2]
         faults = 0
         outputs = []
         for sample in hop:
             if sample != LOST:
                 if not started:
                     started = True
-                    prediction = trackers[0][4] = sample
+                    prediction = offset = sample
                 repeats = repeats + 1 if sample == raw else 0
                 raw = sample
                 error = sample - prediction
@@ -78,7 +83,10 @@ class ChannelFilter:
             update = output
             if not -UPDATE_LIMIT <= update <= UPDATE_LIMIT:
                 update = UPDATE_LIMIT if update > 0 else -UPDATE_LIMIT
-            prediction = 0
+            offset += offset_gain_q12 * update + 2048 >> 12  # the first tracker does not turn
+            if not -STATE_LIMIT <= offset <= STATE_LIMIT:
+                offset = STATE_LIMIT if offset > 0 else -STATE_LIMIT
+            prediction = offset
             for tracker in trackers:
                 turn_q14, second_order, gain_q12, late_gain_q12, now, before = tracker
                 value = (turn_q14 * now + 8192 >> 14) - before
@@ -91,6 +99,7 @@ class ChannelFilter:
                 prediction += value
         self._prediction, self._output, self._update = prediction, output, update
         self._mean_step_q4, self._rejected, self._started = mean_step_q4, rejected, started
+        self._offset = offset
         flat_repeats = 2 * len(hop) - 1  # a whole frame of one value
         self._raw, self._repeats = raw, min(repeats, flat_repeats)
         if faults > 1 or repeats >= flat_repeats:
@@ -103,29 +112,33 @@ class ChannelFilter:
 
 
 class BandFilter:
-    """A second-order band-pass. Its state has three extra bits, for the lowest bands' sake.
+    """Second-order band-passes. Their state has three extra bits, for the lowest bands' sake.
 
     32 bits: each product is rounded alone, and exact from halves as in `ChannelFilter`.
     """
 
-    def __init__(self, coefficients: Sequence[int]) -> None:
-        self._coefficients = coefficients
-        self._state = (0, 0, 0, 0)
+    def __init__(self, bands: Sequence[Sequence[int]], channels: int) -> None:
+        gain_q14, first_q14, second_q14 = np.array(bands, dtype=np.int64).reshape(-1, 3).T
+        self._gain_q14 = gain_q14[:, None]
+        self._feedback_q14 = np.array([second_q14, first_q14]).repeat(channels, axis=1)
+        self._inputs = np.zeros((2, channels), dtype=np.int64)
+        self._outputs = np.zeros_like(self._feedback_q14)
 
-    def run(self, samples: Sequence[int]) -> list[int]:
-        """Filter any number of samples."""
-        gain_q14, first_q14, second_q14 = self._coefficients
-        input_1, input_2, output_1, output_2 = self._state
-        outputs = []
-        for sample in samples:
-            value = (
-                (gain_q14 * (sample - input_2 << 3) + 8192 >> 14)
-                + (first_q14 * output_1 + 8192 >> 14)
-                + (second_q14 * output_2 + 8192 >> 14)
-            )
-            if not -STATE_LIMIT <= value <= STATE_LIMIT:
-                value = STATE_LIMIT if value > 0 else -STATE_LIMIT
-            input_1, input_2, output_1, output_2 = sample, input_1, value, output_1
-            outputs.append(value >> 3)
-        self._state = (input_1, input_2, output_1, output_2)
+    def run(self, samples: Ints) -> Ints:
+        """(samples, channels) to (samples, bands, channels)."""
+        inputs = np.concatenate([self._inputs, samples])
+        drive = self._gain_q14 * (samples - inputs[:-2] << 3)[:, None] + 8192 >> 14
+        start = np.concatenate([self._outputs, drive.reshape(len(samples), -1)])
+        outputs = self._recur(start.copy(), saturate=False)
+        if np.abs(outputs).max() > STATE_LIMIT:  # rare, and saturating is a third of the work
+            outputs = self._recur(start, saturate=True)
+        self._inputs, self._outputs = inputs[-2:], outputs[-2:]
+        return (outputs[2:] >> 3).reshape(drive.shape)
+
+    def _recur(self, outputs: Ints, saturate: bool) -> Ints:
+        for index, output in enumerate(outputs[2:]):
+            terms = self._feedback_q14 * outputs[index : index + 2] + 8192 >> 14
+            output += terms[0] + terms[1]
+            if saturate:
+                output[:] = clamp(output, STATE_LIMIT)
         return outputs

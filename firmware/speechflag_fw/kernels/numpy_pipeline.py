@@ -38,7 +38,7 @@ class FrontEnd:
         self._settings = settings
         count = len(settings.channels)
         self._filters = [ChannelFilter(settings) for _ in range(count)]
-        self._bands = [[BandFilter(band) for _ in range(count)] for band in settings.bands]
+        self._bands = BandFilter(settings.bands, count)
         self._bits = 1 << np.arange(count)
         wanted = {feature for _, features in settings.views for feature in features}
         self._features = Features(settings.frame, wanted)
@@ -65,10 +65,12 @@ class FrontEnd:
         raw, conditions = self.filter(hops)
         live = conditions == LIVE
         frames = {ids.RAW: self._frame(ids.RAW, raw)}
-        for source, filters in enumerate(self._bands, ids.FIRST_BAND):
-            lanes = [band.run(raw[:, i].ravel().tolist()) for i, band in enumerate(filters)]
-            signal = np.array(lanes, dtype=np.int64).reshape(len(filters), len(raw), -1)
-            frames[source] = self._frame(source, signal.swapaxes(0, 1))
+        if self._settings.bands:
+            count, channels, hop = raw.shape
+            bands = self._bands.run(raw.swapaxes(1, 2).reshape(-1, channels))
+            by_band = bands.reshape(count, hop, -1, channels).transpose(2, 0, 3, 1)
+            for source, signal in enumerate(by_band, ids.FIRST_BAND):
+                frames[source] = self._frame(source, signal)
         if self._has_flux or ids.MINIMUM_PHASE in self._sources:
             spectrum = self._transform.spectrum(frames[ids.RAW])
         if ids.MINIMUM_PHASE in self._sources:
