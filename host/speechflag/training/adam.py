@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from speechflag.evaluation.metrics import frame_scores, runs
+from speechflag.evaluation.metrics import runs
 from speechflag.training.alignment import aligned
 from speechflag.training.augment import EXCERPT_FRAMES, Augmenter, Variation
 from speechflag.training.examples import Examples, class_weights
@@ -116,6 +116,4 @@ def descend(
 
 def _validate(real: Examples, chances: Floats, quiet_chances: Floats) -> float:
     """Balanced accuracy, less the mean chance of speech in the silences."""
-    held = real.validation
-    balanced = frame_scores(real.truth[held], chances[held] > 0.5)["balanced_accuracy"] or 0.0
-    return balanced - float(quiet_chances.mean())
+    return real.balanced_accuracy(chances) - float(quiet_chances.mean())

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from speechflag.analysis import Stretch, centres, net_inputs
 from speechflag.errors import InputError
+from speechflag.evaluation.metrics import frame_scores
 from speechflag_fw.settings import MIN_FLOOR_Q8, Settings
 
 _VALIDATION_EVERY = 7  # one block in this many
@@ -39,6 +40,11 @@ class Examples:
     train: NDArray[np.bool_]
     validation: NDArray[np.bool_]
     spans: list[slice]
+
+    def balanced_accuracy(self, chances: NDArray[np.float32]) -> float:
+        """Of these chances of speech, on the validation frames."""
+        held = self.validation
+        return frame_scores(self.truth[held], chances[held] > 0.5)["balanced_accuracy"] or 0.0
 
 
 def split(settings: Settings, parts: Sequence[Labelled]) -> list[NDArray[np.bool_]]:

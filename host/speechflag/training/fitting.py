@@ -37,8 +37,9 @@ _log = logging.getLogger(__name__)
 
 _FRAMES_PER_STEP = 12
 _STEPS = (800, 4000)
-_ADAPTATION_STEPS = 300
+_ADAPTATION_STEPS = 200
 _ADAPTATION_RATE = 0.003
+_FAR_WORSE = 0.1
 
 
 @dataclass(frozen=True)
@@ -138,10 +139,21 @@ def _learn(
     if base:
         starts = [shape.dequantised(base.layers)]
     if preset.optimiser == "scg":
-        return best_restart(shape, starts, real, advance)
-    schedule = _schedule(corpus, real, adapting=base is not None)
-    channels = len(corpus.channel_names)
-    return descend(shape, starts[0], real, silence, channels, schedule, random, advance)
+        weights = best_restart(shape, starts, real, advance)
+    else:
+        schedule = _schedule(corpus, real, adapting=base is not None)
+        channels = len(corpus.channel_names)
+        weights = descend(shape, starts[0], real, silence, channels, schedule, random, advance)
+    return _tempered(shape, starts[0], weights, real) if base else weights
+
+
+def _tempered(shape: Shape, pooled: Floats, adapted: Floats, real: Examples) -> Floats:
+    """Go halfway, unless that is far worse: a minute of data also teaches its own quirks."""
+    halfway = (pooled + adapted) / 2
+    half, whole = (
+        real.balanced_accuracy(shape.chances(w, real.inputs)) for w in (halfway, adapted)
+    )
+    return adapted if whole > half + _FAR_WORSE else halfway
 
 
 def _schedule(corpus: corpora.Corpus, real: Examples, adapting: bool) -> Schedule:
