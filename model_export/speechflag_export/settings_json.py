@@ -17,6 +17,7 @@ FEATURE_NAMES = {
     ids.ENTROPY: "entropy",
     ids.FLUX: "flux",
     ids.ROUGHNESS: "roughness",
+    ids.SUM: "sum",
 }
 _SIGNAL_NAMES = {ids.RAW: "raw", ids.MINIMUM_PHASE: "minimum-phase"}
 _MAX_BANDS = 8

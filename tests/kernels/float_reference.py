@@ -46,6 +46,7 @@ def features(frames):
         ids.POWER: energy,
         ids.RMS: energy / 2,
         ids.ENTROPY: special.entr(shares).sum(axis=-1) / np.log(2),
+        ids.SUM: (frames.sum(axis=-1) / 1024 / 2 ** int(np.log2(frames.shape[-1]))).clip(-128, 128),
         ids.ROUGHNESS: np.log2((np.diff(frames).astype(float) ** 2).mean(axis=-1)) / 2,
     }
 

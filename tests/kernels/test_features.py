@@ -57,6 +57,7 @@ def test_features_of_a_square_wave_have_their_known_values():
         ids.RMS: np.log2(1024**2 + 4096**2) / 2,
         ids.ENTROPY: 3 - (25 * np.log2(25 / 34) + 9 * np.log2(9 / 34)) / 34,
         ids.ROUGHNESS: 13,
+        ids.SUM: 1,
     }
     for feature, value in wanted.items():
         assert values[feature][0] / 256 == pytest.approx(value, abs=0.015), feature

@@ -10,6 +10,8 @@ from tests.kernels import float_reference
 
 BOARDS = [(rate, mains) for rate in (125, 128, 200, 250, 256, 500, 512) for mains in (50, 60)]
 
+BANDS = sorted({band for preset in PRESETS.values() for band in preset.bands_hz})
+
 
 def run(microvolts, rate=250, mains=60, counts=None):
     """The output in µV, and the condition after each hop."""
@@ -102,10 +104,19 @@ def test_full_scale_input_stays_within_the_limit():
 
 
 @pytest.mark.parametrize("rate", [125, 250, 512])
-@pytest.mark.parametrize("band", PRESETS["bands-240ms"].bands_hz)
+@pytest.mark.parametrize("band", BANDS)
 def test_bands_match_a_butterworth_band_pass(rate, band):
     samples = np.random.default_rng(3).integers(-20_000, 20_000, 20 * rate)
     edges = [band[0], min(band[1], 0.48 * rate)]
     wanted = signal.lfilter(*signal.butter(1, edges, "bandpass", fs=rate), samples)
     output = BandFilter([design.band_pass(rate, *band)], 1).run(samples[:, None]).ravel()
-    assert (output - wanted).std() < 0.06 * wanted.std()
+    # At 512 Hz the slowest band's centre is two steps of a coefficient, so rounding moves it.
+    share = 0.08 if (rate, band[1]) == (512, 1.5) else 0.06
+    assert (output - wanted).std() < share * wanted.std()
+
+
+@pytest.mark.parametrize("band", BANDS)
+def test_bands_die_away_at_every_rate(band):
+    for rate in range(125, 513):
+        _, *feedback = design.band_pass(rate, *band)
+        assert np.abs(np.roots([-1 << 14, *feedback])).max() < 1 - 1 / rate, rate

@@ -6,10 +6,12 @@ import pytest
 from speechflag.analysis import analyse
 from speechflag.simulation import simulate_wearer
 from speechflag.training.alignment import aligned
+from speechflag.training.augment import EXCERPT_FRAMES, Augmenter, Variation
 from speechflag.training.conjugate_gradient import minimise
 from speechflag.training.examples import Examples, Labelled, split
 from speechflag.training.flag_rule import USUAL_RULE, Held, Rule, choose_rule
 from speechflag.training.presets import PRESETS
+from speechflag_fw import settings as ids
 from speechflag_fw.detector import Detector
 from speechflag_fw.settings import Settings
 
@@ -82,3 +84,30 @@ def test_conjugate_gradient_finds_the_floor_of_a_curved_valley():
 
     last = list(islice(minimise(rosenbrock, np.array([-120.0, 100])), 500))[-1]
     assert last == pytest.approx([100, 100], abs=0.5)
+
+
+def varied(inputs, features, **variation):
+    plain = Variation(noise=0, gain=0, drop=0, **variation)
+    augmenter = Augmenter(inputs.astype(np.int8), features, plain, np.random.default_rng(0))
+    values, rows = augmenter.batch(np.full(200, len(inputs) - 1))
+    return 16 * values.reshape(200, EXCERPT_FRAMES, len(features), -1), rows
+
+
+def test_swapped_leads_negate_all_of_a_channels_signed_features_and_no_level():
+    values, _ = varied(np.ones((100, 6)), [ids.MEAN, ids.STD, ids.SUM], flip=0.5)
+    assert set(values[:, :, 0].ravel()) == {-1, 1}
+    assert (values[:, :, 0] == values[:, :, 2]).all()
+    assert (values[:, :, 1] == 1).all()
+
+
+def test_a_change_of_pace_takes_the_labels_along():
+    values, rows = varied(np.arange(100)[:, None], [ids.MEAN], warp=0.2)
+    assert values[:, :, 0, 0].tolist() == rows.tolist()
+    spans = rows[:, -1] - rows[:, 0]
+    assert (spans.min(), spans.max()) == pytest.approx(63 * np.exp([-0.2, 0.2]), abs=1)
+
+
+@pytest.mark.parametrize("channels, bands, kinds", [(8, 4, 11), (9, 2, 8)])
+def test_few_channels_get_more_bands(channels, bands, kinds):
+    settings = PRESETS["default"].settings(250, 50, range(channels))
+    assert (len(settings.bands), len(settings.floors_q8)) == (bands, kinds * channels)

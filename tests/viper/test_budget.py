@@ -29,6 +29,12 @@ def test_a_frame_of_16_channels_keeps_to_its_instruction_budget(arch, preset, li
     assert sum(stages.values()) <= limit
 
 
+def test_the_extra_bands_of_a_cyton_keep_to_the_budget_too(arch):
+    settings, layers = random_model("default", 8, 250)
+    stages = budget.count_stages(arch, settings, pack_image(settings, layers))
+    assert sum(stages.values()) <= 1_000_000
+
+
 @pytest.mark.parametrize("arch", ["rv32imc", "xtensawin"])
 def test_machine_code_takes_at_most_24_kb(arch):
     assert 5000 < sum(map(native_bytes, compile_firmware(arch).values())) <= 24_000

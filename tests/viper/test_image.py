@@ -148,7 +148,7 @@ def test_any_changed_byte_or_length_is_refused():
         ({"bands": ()}, "signal"),
         ({"trackers": ()}, "tracker count"),
         ({"memory": 16}, "memory"),
-        ({"channels": range(17), "floors_q8": [64] * 510, "centres_q8": [0] * 510}, "channel"),
+        ({"channels": range(17), "floors_q8": [64] * 561, "centres_q8": [0] * 561}, "channel"),
     ],
 )
 def test_settings_past_the_kernels_limits_are_refused_despite_the_checksum(change, complaint):

@@ -117,9 +117,9 @@ def extreme_frames(length, random):
 def test_spectra_and_features_of_the_most_extreme_frames_are_exact(machine, hop, points):
     settings, layers = random_model("paper", 16)
     settings.hop, settings.frame, settings.transform = hop, 2 * hop, points
-    settings.views = ((ids.RAW, range(10)), (ids.MINIMUM_PHASE, range(8)))
+    settings.views = ((ids.RAW, range(11)), (ids.MINIMUM_PHASE, (*range(6), ids.SUM)))
     plan = plan_on(machine, pack_image(settings, layers))
-    transform, features = Transform(2 * hop, points), Features(2 * hop, range(10))
+    transform, features = Transform(2 * hop, points), Features(2 * hop, range(11))
     before_q10 = np.zeros((16, points // 2), np.int64)
     for frames in extreme_frames(2 * hop, np.random.default_rng(hop)):
         frames_of(plan, ids.RAW)[:] = frames

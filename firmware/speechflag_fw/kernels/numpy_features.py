@@ -12,6 +12,7 @@ from speechflag_fw import settings as ids
 from speechflag_fw.kernels.numpy_arithmetic import (
     ONE_Q10,
     Ints,
+    clamp,
     exp2,
     log2_of,
     log2_q10,
@@ -59,6 +60,8 @@ class Features:
         if ids.MEAN in wanted:
             size_q10 = log2_q10(np.abs(total) + MEAN_KNEE * self._length) - self._log_knee
             values[ids.MEAN] = np.sign(total) * (size_q10 >> 2)
+        if ids.SUM in wanted:
+            values[ids.SUM] = clamp(total >> (self._log_length >> 10) + 2, ids.MAX_FEATURE_Q8)
         if wanted & _MOMENTS:
             values.update(self._moments(frames * self._length - total[..., None]))
         if wanted & _LEVELS:

@@ -23,7 +23,8 @@ _RMS = const(6)
 _ENTROPY = const(7)
 _FLUX = const(8)
 _ROUGHNESS = const(9)
-_FEATURE_BYTES = const(40)
+_SUM = const(10)
+_FEATURE_BYTES = const(44)
 
 _SHAPES = const(1 << _SKEWNESS | 1 << _KURTOSIS)
 _MOMENTS = const(1 << _STD | _SHAPES)
@@ -184,6 +185,9 @@ def finish_features(
     pad = int(uint(-1) >> 31 >> 1) & 32
     for lane in range(lanes):
         bits = wanted[lane]
+        if bits & 1 << _SUM:
+            value = features[_MEAN] << pad >> pad >> (log_length >> 10) + 2
+            features[_SUM] = 32767 if value > 32767 else -32767 if value < -32767 else value
         if bits & 1 << _MEAN:
             value = logs_q10[_TOTAL] - log_knee >> 2
             features[_MEAN] = 0 - value if features[_MEAN] >> 31 else value

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 _FLOOR_Q8 = const(0)
 _MEAN_Q16 = const(1)
 _SPREAD_Q16 = const(2)  # absent if the normaliser is fixed
-_FEATURE_BYTES = const(40)  # of a lane of `viper_features`
+_FEATURE_BYTES = const(44)  # of a lane of `viper_features`
 
 
 @micropython.viper

@@ -17,7 +17,7 @@ _QUARTER_TURN = const(256)
 
 # Where `viper_features` keeps a lane's flux, in bytes.
 _FLUX_AT = const(32)
-_FEATURE_BYTES = const(40)
+_FEATURE_BYTES = const(44)
 _SUM_BYTES = const(36)
 
 

@@ -1,6 +1,6 @@
 """Trains the causal net with AdamW on augmented excerpts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -56,14 +56,14 @@ def descend(
     weights: Floats,
     real: Examples,
     silence: Examples,
-    channels: int,
+    features: Sequence[int],
     schedule: Schedule,
     random: np.random.Generator,
     advance: Callable[[float], object],
 ) -> Floats:
     """The last weights that validation supports. `advance` is told each share of the work done."""
     augmenter = Augmenter(
-        np.concatenate([real.inputs, silence.inputs]), channels, schedule.variation, random
+        np.concatenate([real.inputs, silence.inputs]), features, schedule.variation, random
     )
     truth = np.concatenate([real.truth, silence.truth]).astype(np.float32)
     share = np.concatenate([class_weights(real.truth, real.train), silence.train], dtype=np.float32)

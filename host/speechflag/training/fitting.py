@@ -17,14 +17,14 @@ from speechflag.model import Model, load_model
 from speechflag.recordings.recording import Recording
 from speechflag.training import corpus as corpora
 from speechflag.training.adam import Schedule, descend
-from speechflag.training.augment import Variation
+from speechflag.training.augment import ACROSS_PEOPLE, Variation
 from speechflag.training.conjugate_gradient import RESTARTS, best_restart
 from speechflag.training.examples import Examples, Labelled, fit_scaling, split, tabulate
 from speechflag.training.export import quantise, verify
 from speechflag.training.flag_rule import PUBLISHED_RULE, USUAL_RULE, Held, Rule, choose_rule
 from speechflag.training.float_net import FloatEngine, Floats, Shape, tensorflow
 from speechflag.training.options import TrainOptions
-from speechflag.training.presets import PRESETS, Preset
+from speechflag.training.presets import FEW_CHANNELS, PRESETS, Preset
 from speechflag.training.quiet import quiet_parts
 from speechflag_export import design
 from speechflag_export.convert import with_metadata
@@ -91,7 +91,7 @@ def fit(recordings: Sequence[Recording], options: TrainOptions | None = None) ->
         silence = tabulate(
             settings, *quiet_parts(settings, corpus.recordings, random), shape.window
         )
-        weights = _learn(preset, shape, base, corpus, real, silence, random, bar.update)
+        weights = _learn(preset, settings, shape, base, corpus, real, silence, random, bar.update)
         graph = quantise(shape, weights, real.inputs[real.train])
     held = _held(graph, settings, real, silence)
     rule = _rule(preset, base, held, options.max_false_starts)
@@ -127,6 +127,7 @@ def _real_examples(
 
 def _learn(
     preset: Preset,
+    settings: Settings,
     shape: Shape,
     base: Model | None,
     corpus: corpora.Corpus,
@@ -142,8 +143,8 @@ def _learn(
         weights = best_restart(shape, starts, real, advance)
     else:
         schedule = _schedule(corpus, real, adapting=base is not None)
-        channels = len(corpus.channel_names)
-        weights = descend(shape, starts[0], real, silence, channels, schedule, random, advance)
+        features = [feature for _, viewed in settings.views for feature in viewed]
+        weights = descend(shape, starts[0], real, silence, features, schedule, random, advance)
     return _tempered(shape, starts[0], weights, real) if base else weights
 
 
@@ -159,12 +160,11 @@ def _tempered(shape: Shape, pooled: Floats, adapted: Floats, real: Examples) -> 
 def _schedule(corpus: corpora.Corpus, real: Examples, adapting: bool) -> Schedule:
     if adapting:
         return Schedule(_ADAPTATION_STEPS, Variation(), _ADAPTATION_RATE, align_at=())
-    # A few electrodes sit differently on each person, so a pooled net should not trust their
-    # order. On a cap, or on one wearer, where a signal comes from is worth knowing.
+    # On a cap, or on one wearer, where a signal comes from is worth knowing.
     people = len({recording.subject for recording in corpus.recordings})
-    shuffle = 0.5 if people >= 3 and len(corpus.channel_names) <= 8 else 0.0
+    pooled = people >= 3 and len(corpus.channel_names) <= FEW_CHANNELS
     steps = int(np.clip(real.train.sum() // _FRAMES_PER_STEP, *_STEPS))
-    return Schedule(steps, Variation(shuffle=shuffle))
+    return Schedule(steps, ACROSS_PEOPLE if pooled else Variation())
 
 
 def _held(graph: bytes, settings: Settings, real: Examples, silence: Examples) -> Held:
