@@ -12,7 +12,7 @@ _Views = tuple[tuple[int, tuple[int, ...]], ...]
 FEW_CHANNELS = 8
 _SETTLE_SECONDS = 0.4
 _FLOOR_Q8 = 144  # three times the spread of steady noise, which therefore never looks like speech
-_SUM_FLOOR_Q8 = 45  # a sum is linear, and this is about 4 uV
+_SUM_FLOOR_Q8 = 90  # a sum is linear, and this is some 6 uV
 _RHYTHMS_HZ = ((0.5, 4.0), (4.0, 8.0), (8.0, 13.0), (13.0, 30.0), (30.0, 100.0))
 
 # Movement of the skin shows in the two slow bands, and muscle in the roughness.
