@@ -21,7 +21,14 @@ from speechflag.training.augment import ACROSS_PEOPLE, Variation
 from speechflag.training.conjugate_gradient import RESTARTS, best_restart
 from speechflag.training.examples import Examples, Labelled, fit_scaling, split, tabulate
 from speechflag.training.export import quantise, verify
-from speechflag.training.flag_rule import PUBLISHED_RULE, USUAL_RULE, Held, Rule, choose_rule
+from speechflag.training.flag_rule import (
+    POOLED_RULE,
+    PUBLISHED_RULE,
+    USUAL_RULE,
+    Held,
+    Rule,
+    choose_rule,
+)
 from speechflag.training.float_net import FloatEngine, Floats, Shape, tensorflow
 from speechflag.training.options import TrainOptions
 from speechflag.training.presets import FEW_CHANNELS, PRESETS, Preset
@@ -94,7 +101,7 @@ def fit(recordings: Sequence[Recording], options: TrainOptions | None = None) ->
         weights = _learn(preset, settings, shape, base, corpus, real, silence, random, bar.update)
         graph = quantise(shape, weights, real.inputs[real.train])
     held = _held(graph, settings, real, silence)
-    rule = _rule(preset, base, held, options.max_false_starts)
+    rule = _rule(preset, base, corpus, held, options.max_false_starts)
     vars(settings).update(rule._asdict())
     metadata = {
         "speechflag": __version__,
@@ -160,11 +167,16 @@ def _tempered(shape: Shape, pooled: Floats, adapted: Floats, real: Examples) -> 
 def _schedule(corpus: corpora.Corpus, real: Examples, adapting: bool) -> Schedule:
     if adapting:
         return Schedule(_ADAPTATION_STEPS, Variation(), _ADAPTATION_RATE, align_at=())
-    # On a cap, or on one wearer, where a signal comes from is worth knowing.
-    people = len({recording.subject for recording in corpus.recordings})
-    pooled = people >= 3 and len(corpus.channel_names) <= FEW_CHANNELS
     steps = int(np.clip(real.train.sum() // _FRAMES_PER_STEP, *_STEPS))
-    return Schedule(steps, ACROSS_PEOPLE if pooled else Variation())
+    if _pooled(corpus):
+        return Schedule(steps, ACROSS_PEOPLE, quiet_excerpts=6)
+    return Schedule(steps, Variation())
+
+
+def _pooled(corpus: corpora.Corpus) -> bool:
+    """Not a cap, nor one wearer: there, where a signal comes from is worth knowing."""
+    people = len({recording.subject for recording in corpus.recordings})
+    return people >= 3 and len(corpus.channel_names) <= FEW_CHANNELS
 
 
 def _held(graph: bytes, settings: Settings, real: Examples, silence: Examples) -> Held:
@@ -173,12 +185,19 @@ def _held(graph: bytes, settings: Settings, real: Examples, silence: Examples) -
     return Held(score, real.truth[real.validation], quiet_score, settings.rate / settings.hop)
 
 
-def _rule(preset: Preset, base: Model | None, held: Held, max_false_starts: float | None) -> Rule:
+def _rule(
+    preset: Preset,
+    base: Model | None,
+    corpus: corpora.Corpus,
+    held: Held,
+    max_false_starts: float | None,
+) -> Rule:
     if not preset.tuned_flag and max_false_starts is None:
         return PUBLISHED_RULE
-    usual = USUAL_RULE
+    usual = POOLED_RULE if _pooled(corpus) else USUAL_RULE
     if base:
-        usual = usual._replace(on=base.settings.on, off=base.settings.off)
+        kept = base.settings
+        usual = usual._replace(on=kept.on, off=kept.off, idle_margin=kept.idle_margin)
     return choose_rule(held, usual, max_false_starts)
 
 

@@ -57,6 +57,8 @@ class Held(NamedTuple):
 
 PUBLISHED_RULE = Rule(128, 128, 1, 1, 0)
 USUAL_RULE = Rule(144, 96, 1, 1, 88)
+# A net that has learnt many people's movements takes more kinds of noise for one.
+POOLED_RULE = USUAL_RULE._replace(idle_margin=100)
 
 
 def _latest(happened: NDArray[np.bool_]) -> Ints:
@@ -76,7 +78,7 @@ def choose_rule(held: Held, usual: Rule, max_false_starts: float | None) -> Rule
     waits = (1, 2) if max_false_starts is None else (1, 2, 3, 5, 8)
     ranked = []
     for on, gap, on_frames, off_frames, margin in product(
-        (*range(80, 249, 8), 252, 255), (24, 48, 72, 128), waits, (1, 2), (88, 40)
+        (*range(80, 249, 8), 252, 255), (24, 48, 72, 128), waits, (1, 2), (usual.idle_margin, 40)
     ):
         rule = Rule(on, max(on - gap, 8), on_frames, off_frames, margin)
         scores = {key: value or 0.0 for key, value in held.scores(rule).items()}
