@@ -34,7 +34,7 @@ from tests.viper.cases import random_model
 INPUTS, ROWS = 288, 100
 GCC = "riscv64-unknown-elf-gcc"
 ROUNDS = 20  # of 256 hops each
-TRIES = 3
+TRIES = 12  # the quickest counts; fewer leave the share unsteady
 
 PLAIN_VIPER = """
 @micropython.viper
