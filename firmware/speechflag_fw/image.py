@@ -28,8 +28,8 @@ BLOCK = 16  # inputs that `viper_net.multiply` takes at a time
 _MAX_UNITS = 4096
 
 
-def load(path: str) -> "tuple[Settings, ViperPipeline]":
-    """Check and load an image, or raise InputError."""
+def load(path: str, last: bool = False) -> "tuple[Settings, ViperPipeline]":
+    """Check and load an image, or raise InputError. After the `last`, this module is useless."""
     try:
         with open(path, "rb") as file:
             plan = read(file, _import_kernels)
@@ -42,7 +42,7 @@ def load(path: str) -> "tuple[Settings, ViperPipeline]":
     except InputError as error:
         problem = "%s. Provision the device again" % error
     finally:
-        _forget_planning()
+        _forget_planning(last)
     raise InputError("%s %s" % (path, problem))
 
 
@@ -60,11 +60,14 @@ def read(file: "BinaryIO", kernels: "Callable[[str], Any]") -> Plan:
     return Plan(settings, tables, layers, kernels)
 
 
-def _forget_planning() -> None:
+def _forget_planning(last: bool) -> None:
     """So that a caller which drops this module gets their heap back too."""
     for name in ("viper_plan", "viper_transform"):
-        if sys.modules.pop("speechflag_fw.kernels." + name, None):
+        module = sys.modules.pop("speechflag_fw.kernels." + name, None)
+        if module:
             delattr(sys.modules["speechflag_fw.kernels"], name)
+            if last:
+                module.__dict__.clear()
 
 
 def _import_kernels(name: str) -> "Any":

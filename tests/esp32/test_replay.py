@@ -98,3 +98,17 @@ def test_the_config_s_thresholds_replace_the_model_s(tmp_path, wearer):
     chip.command = lambda _, *rest: Chip.command(chip, model, *rest)
     assert chip.replay(model.with_thresholds(1, 1), recording).passed
     assert not chip.replay(model, recording).passed
+
+
+def test_a_stale_pointer_into_the_loaders_does_not_keep_their_memory(tmp_path, wearer):
+    pin = (
+        "import builtins\nstale, plain = [], builtins.delattr\n"
+        "def delattr(package, name):\n"
+        "    stale.append(getattr(package, name))\n"
+        "    plain(package, name)\n"
+        "builtins.delattr = delattr\n"
+    )
+    body = "machine.log('kept', len(stale), sum(len(module.__dict__) for module in stale))"
+    chip = Chip(tmp_path, pin + every_turn(body))
+    assert chip.replay(*wearer("cyton", 2)).mismatches == 0
+    assert set(chip.log("kept")) == {"4 0"}

@@ -82,7 +82,7 @@ class Device:
             from speechflag_fw.ports.esp32.uart_output import UartOutput
 
             self.outputs.pumped.append(_claim("outputs.uart", UartOutput, **wanted["uart"]))
-        settings, pipeline = _once("image", lambda module: module.load(folder + "/model.img"))
+        settings, pipeline = _once("image", lambda module: module.load(folder + "/model.img", True))
         # Imported only now, into the memory that reading the config and the image has left.
         from speechflag_fw import boards
         from speechflag_fw.app import App
@@ -158,14 +158,19 @@ class Device:
 
 
 def _once(name: str, use: "Callable[[Any], Any]") -> "Any":
-    """Use a module that only starting needs, then give its memory back."""
+    """Use a module that only starting needs, then give its memory back.
+
+    The collector takes any stale word for a pointer, and one to a single function would keep the
+    whole module. So the module is emptied too.
+    """
     path = "speechflag_fw." + name
     package = __import__(path)
-    result = use(sys.modules[path])
-    del sys.modules[path]
-    delattr(package, name)
-    gc.collect()
-    return result
+    try:
+        return use(sys.modules[path])
+    finally:
+        sys.modules.pop(path).__dict__.clear()
+        delattr(package, name)
+        gc.collect()
 
 
 def _claim(key: str, make: "Callable[..., Any]", **settings: object) -> "Any":
