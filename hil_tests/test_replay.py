@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 
+from speechflag.model import load_model
 from speechflag.recordings import ReadOptions, read_recording
 from speechflag.recordings.conform import resample
 from speechflag.recordings.recording import Gap
@@ -49,10 +50,12 @@ def test_real_scalp_electrodes_on_a_daisy(bench, data):
 
 
 @pytest.mark.parametrize("firmware", [2, 3])
-def test_real_face_electrodes_as_a_ganglion_quantises_them(bench, data, firmware):
+def test_real_face_electrodes_as_a_ganglion_quantises_them(bench, data, untrained_model, firmware):
+    bench.needs_own_config()
     recording = resample(read_recording(data / "cyton-words/aloud/P002/Nao.csv.gz"), 200)
     part = dataclasses.replace(recording, microvolts=recording.microvolts[: 20 * 200])
-    result = bench.play("ganglion", part, firmware=firmware)
+    model = load_model(untrained_model(4, 200))  # its scores vary on any signal
+    result = bench.play("ganglion", part, model, firmware=firmware)
     assert_exact(result, 480)
     assert np.ptp([event["score"] for event in result.events if event["event"] == "frame"]) > 50
 

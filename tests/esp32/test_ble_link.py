@@ -44,7 +44,8 @@ def test_a_board_is_chosen_by_address_or_name(tmp_path, wearer, address):
 
 def test_notifications_may_interrupt_the_loop_anywhere(tmp_path, wearer):
     chip = Chip(tmp_path, wiring={"BENCH_REAL_TIME": "1"})
-    result = chip.replay(*wearer("ganglion", 1.2))  # all of it fits the link's buffer
+    # All of it fits the link's buffer. Flat out, the console's would drop frames.
+    result = chip.replay(*wearer("ganglion", 1.2), paced=True)
     assert result.passed
     assert result.frames > 25
 
