@@ -31,7 +31,7 @@ COLUMNS = ("runs", "failed", "outages", "speech cut", "frames compared", "mismat
 
 @functools.cache
 def model_for(board, eager):
-    """An eager model is nearly always in speech, so that a fault has a flag to bring down."""
+    """An eager model is often in speech, so that a fault has a flag to bring down."""
     rate, channels, _ = SPECS[board]
     model = load_model(trained_model(channels, rate))
     return model.with_thresholds(1, 1, 1, 255) if eager else model

@@ -136,7 +136,9 @@ def test_a_console_that_nobody_reads_does_not_stall_detection(tmp_path, wearer):
     assert kinds == ["speech_start", "speech_end"] * (len(kinds) // 2)
 
 
-def test_a_long_garbage_collection_loses_nothing_and_is_caught_up_in_bulk(tmp_path, wearer, untrained_model):
+def test_a_long_garbage_collection_loses_nothing_and_is_caught_up_in_bulk(
+    tmp_path, wearer, untrained_model
+):
     """The chip stands still while 0.6 s arrives, in a buffer that drops what it cannot hold."""
     _, recording = wearer("cyton", 0.6)
     model = load_model(untrained_model(4, 250))  # leaves heap for the stand-in's whole buffer
