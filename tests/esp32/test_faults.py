@@ -165,7 +165,7 @@ def test_a_long_garbage_collection_loses_nothing_and_is_caught_up_in_bulk(
     assert int(chip.log("reads")[0]) <= 15
 
 
-def test_the_heap_is_not_walked_while_samples_flow(tmp_path, wearer):
+def test_the_heap_is_not_walked_while_samples_flow(tmp_path, wearer, untrained_model):
     setup = """
 class Watched:
     threshold = staticmethod(gc.threshold)
@@ -180,11 +180,12 @@ sys.modules["gc"] = Watched()
         device.app._health.report(device.app)
     """
     chip = Chip(tmp_path, every_turn(body, setup))
-    result = chip.replay(*wearer("cyton", 6))
+    _, recording = wearer("cyton", 6)
+    result = chip.replay(load_model(untrained_model(4, 250)), recording)
     log = chip.log()
     assert log[log.index("second 1") :][:4] == [f"second {n}" for n in (1, 2, 3, 4)]
     assert chip.log("walk")
-    assert all(event["free_memory"] > 2000 for event in of_kind(result.events, "health"))
+    assert all(event["free_memory"] > 10000 for event in of_kind(result.events, "health"))
 
 
 def test_uarts_get_their_pins_at_once_before_the_radio_and_under_a_watchdog(tmp_path, wearer):

@@ -10,6 +10,7 @@ from speechflag.bench.chips.runner import plan_on
 from speechflag.recordings import ReadOptions, read_recording
 from speechflag.training.presets import PRESETS
 from speechflag_export.image import pack_image
+from speechflag_export.settings_json import input_count
 from speechflag_fw import settings as ids
 from speechflag_fw.kernels import plain_packets
 from speechflag_fw.kernels.numpy_arithmetic import LOG2_Q10, log2_q10
@@ -117,7 +118,10 @@ def extreme_frames(length, random):
 def test_spectra_and_features_of_the_most_extreme_frames_are_exact(machine, hop, points):
     settings, layers = random_model("paper", 16)
     settings.hop, settings.frame, settings.transform = hop, 2 * hop, points
-    settings.views = ((ids.RAW, range(11)), (ids.MINIMUM_PHASE, (*range(6), ids.SUM)))
+    settings.views = ((ids.RAW, range(11)), (ids.MINIMUM_PHASE, (*range(8), ids.SUM)))
+    inputs = input_count(settings)
+    settings.centres_q8, settings.floors_q8 = [0] * inputs, [64] * inputs
+    layers[0] = random_layer(np.random.default_rng(0), inputs, 100, table=True)
     plan = plan_on(machine, pack_image(settings, layers))
     transform, features = Transform(2 * hop, points), Features(2 * hop, range(11))
     before_q10 = np.zeros((16, points // 2), np.int64)
