@@ -15,12 +15,12 @@ import numpy as np
 from speechflag import load_model, read_recording
 from speechflag.cli.view import JsonLines
 from speechflag.decode.words.model import load_words
-from speechflag.detection import stream
+from speechflag.running.detection import stream
 
 # What `run` does before it opens the port.
 START = """
-import sys, speechflag.cli.run, speechflag.model
-speechflag.model.load_model(sys.argv[1]).detector(None, words=sys.argv[2] or None)
+import sys, speechflag.cli.run, speechflag.running.model
+speechflag.running.model.load_model(sys.argv[1]).detector(None, words=sys.argv[2] or None)
 print(open("/proc/self/status").read())
 """
 

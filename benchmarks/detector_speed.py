@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from speechflag import detect, load_model
-from speechflag.simulation import simulate_wearer, write_recording
+from speechflag.simulation.wearer import simulate_wearer, write_recording
 
 
 def float_features(frame, last_spectrum):

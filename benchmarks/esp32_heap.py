@@ -17,8 +17,8 @@ from pathlib import Path
 from speechflag.bench.boards import BOARDS, rows_for
 from speechflag.bench.console import Console
 from speechflag.bench.wires import PtyWire
-from speechflag.model import load_model
-from speechflag.simulation import simulate_wearer
+from speechflag.running.model import load_model
+from speechflag.simulation.wearer import simulate_wearer
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 from tests.esp32.chip import LOCK_THE_CONSOLE, PIN, Chip, every_turn

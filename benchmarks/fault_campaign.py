@@ -13,16 +13,16 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from speechflag.bench.lockstep import LockstepTarget
 from speechflag.bench.replay import replay
 from speechflag.bench.targets import make_target
-from speechflag.errors import DeviceError
-from speechflag.model import load_model
-from speechflag.simulation import simulate_wearer
+from speechflag.common.errors import DeviceError
+from speechflag.running.model import load_model
+from speechflag.simulation.wearer import simulate_wearer
 from speechflag_fw.boards import SPECS
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 from hil_tests.campaign import draw_case
+from tests.lockstep import LockstepTarget
 from tests.models import trained_model
 
 PORTS = ("linux", "micropython")

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import signal
 
-from speechflag.detection import trace
-from speechflag.evaluation.metrics import runs
+from speechflag.running.detection import trace
+from speechflag.scoring.metrics import runs
 
 MINUTES = 5
 

@@ -20,7 +20,7 @@ START = 1_700_000_000
 READERS = {
     "pandas": ("import pandas", "pandas.read_csv(path, comment='%', skipinitialspace=True)"),
     "speechflag": (
-        "from speechflag.errors import InputError\n"
+        "from speechflag.common.errors import InputError\n"
         "from speechflag.recordings import read_recording",
         "read_recording(path)",
     ),

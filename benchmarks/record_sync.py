@@ -23,7 +23,7 @@ from speechflag.bench.emulation import emulate
 from speechflag.bench.faults import Episode
 from speechflag.labels.audio import find_speech
 from speechflag.recordings import read_recording
-from speechflag.simulation import simulate_wearer
+from speechflag.simulation.wearer import simulate_wearer
 from tests.acquisition.browser import wait_for
 from tests.acquisition.sound_card import sound_card
 from tests.acquisition.support import WORDS, soundtrack, worst_error

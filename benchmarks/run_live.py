@@ -17,7 +17,7 @@ import numpy as np
 from speechflag.bench.console import launch
 from speechflag.bench.emulation import open_emulator
 from speechflag.recordings.recording import Recording
-from speechflag.simulation import simulate_wearer
+from speechflag.simulation.wearer import simulate_wearer
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 from tests.models import trained_model

@@ -1,4 +1,4 @@
-"""One suite for every place where the firmware runs. docs/bench.md has the options and wiring."""
+"""One suite for every place where the firmware runs. docs/how-to/bench.md has the options."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,14 +6,14 @@ from pathlib import Path
 import pytest
 
 from speechflag.bench.emulation import open_wire
-from speechflag.bench.lockstep import LockstepTarget
 from speechflag.bench.micropython.interpreter import interpreter_command
 from speechflag.bench.replay import board_for, replay
 from speechflag.bench.targets import Target, make_target
-from speechflag.errors import InputError
-from speechflag.model import Model, load_model
-from speechflag.simulation import simulate_wearer
+from speechflag.common.errors import InputError
+from speechflag.running.model import Model, load_model
+from speechflag.simulation.wearer import simulate_wearer
 from speechflag_fw.boards import SPECS
+from tests.lockstep import LockstepTarget
 
 
 def pytest_addoption(parser):

@@ -5,11 +5,11 @@ import dataclasses
 import numpy as np
 import pytest
 
-from speechflag.model import load_model
 from speechflag.recordings import ReadOptions, read_recording
 from speechflag.recordings.conform import resample
 from speechflag.recordings.recording import Gap
-from speechflag.simulation import simulate_wearer
+from speechflag.running.model import load_model
+from speechflag.simulation.wearer import simulate_wearer
 
 
 def assert_exact(result, at_least):

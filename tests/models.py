@@ -19,7 +19,7 @@ def _cached(name, make):
 def trained_model(channels=16, rate=125, preset="default"):
     """The file of a model trained on three minutes of the simulated wearer."""
     from speechflag import train
-    from speechflag.simulation import simulate_wearer
+    from speechflag.simulation.wearer import simulate_wearer
 
     return _cached(
         f"trained-{preset}-{channels}-{rate}",
@@ -37,7 +37,7 @@ def untrained_model(channels=16, rate=125, preset="default"):
 def _random_model(channels, rate, name):
     import numpy as np
 
-    from speechflag.model import Model
+    from speechflag.running.model import Model
     from speechflag.training.export import quantise
     from speechflag.training.float_net import Shape
     from speechflag.training.presets import PRESETS

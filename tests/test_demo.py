@@ -2,8 +2,8 @@ import json
 from dataclasses import replace
 
 from speechflag.cli.demo import timeline
-from speechflag.recordings.recording import Interval
-from speechflag.simulation import simulate_wearer
+from speechflag.labels.intervals import Interval
+from speechflag.simulation.wearer import simulate_wearer
 
 
 def test_the_demo_flags_simulated_speech_through_the_firmware(cli, tmp_path):

@@ -3,8 +3,8 @@ import os
 
 import pytest
 
-from speechflag.errors import InputError, require
-from speechflag.files import check_writable, write_atomically
+from speechflag.common.errors import InputError, require
+from speechflag.common.files import check_writable, write_atomically
 
 
 def test_a_full_disk_leaves_the_old_file_and_no_litter(tmp_path, monkeypatch):

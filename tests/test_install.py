@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import speechflag
-from speechflag.simulation import simulate_wearer, write_recording
+from speechflag.simulation.wearer import simulate_wearer, write_recording
 from tests.support import ROOT
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import welch
 
 from speechflag.recordings import read_recording
-from speechflag.simulation import simulate_wearer, write_recording
+from speechflag.simulation.wearer import simulate_wearer, write_recording
 
 
 def test_a_seed_gives_one_take_and_another_seed_another():

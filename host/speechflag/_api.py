@@ -5,10 +5,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from speechflag import detection, recordings, training
-from speechflag.evaluation import scoring
-from speechflag.model import Model, load_model
+from speechflag import recordings, training
 from speechflag.recordings import ReadOptions, Recording
+from speechflag.running import detection
+from speechflag.running.model import Model, load_model
+from speechflag.scoring import outcomes
 
 __all__ = ["detect", "evaluate", "load_model", "read_recording", "train"]
 
@@ -65,7 +66,7 @@ def detect(
 
 def evaluate(model: Model | _AnyPath, data: _Data) -> dict[str, Any]:
     """Score a model against labelled recordings, with the keys of `evaluate --json`."""
-    return scoring.evaluate(_model(model), _gather(data))
+    return outcomes.evaluate(_model(model), _gather(data))
 
 
 def _model(model: Model | _AnyPath) -> Model:

@@ -14,7 +14,7 @@ from speechflag.acquisition.feed import Sample
 from speechflag.acquisition.microphone import Block, to_pcm
 from speechflag.acquisition.take import Take
 from speechflag.acquisition.writer import TakeWriter
-from speechflag.recordings.recording import Interval
+from speechflag.labels.intervals import Interval
 from speechflag_fw.boards import SPECS
 
 RATE = 16_000

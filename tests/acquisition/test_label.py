@@ -7,7 +7,7 @@ import pytest
 from speechflag.acquisition.alignment import parse_start
 from speechflag.acquisition.protocols import Prompt
 from speechflag.acquisition.trials import read_trials
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 from speechflag.labels import read_labels, sidecar_path
 from speechflag.recordings import load_dataset, read_recording
 from tests.acquisition.support import (

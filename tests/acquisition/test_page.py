@@ -13,9 +13,9 @@ from speechflag.acquisition.protocols import Prompt
 from speechflag.acquisition.server import PromptServer
 from speechflag.acquisition.stimuli import Stimuli
 from speechflag.bench.emulation import emulate
-from speechflag.errors import DeviceError
+from speechflag.common.errors import DeviceError
 from speechflag.labels.audio import find_speech
-from speechflag.simulation import simulate_wearer
+from speechflag.simulation.wearer import simulate_wearer
 from tests.acquisition.browser import open_browser, wait_for
 from tests.acquisition.support import write_sound
 

@@ -10,7 +10,7 @@ from speechflag.acquisition.custom_list import read_list
 from speechflag.acquisition.protocols import KINDS, PROTOCOLS, Prompt, schedule
 from speechflag.acquisition.take import Shown, Take
 from speechflag.acquisition.trials import read_trials, write_prompts
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 from speechflag.labels.audio import Utterance
 
 PROMPTED = [name for name in PROTOCOLS if name != "free"]

@@ -18,7 +18,7 @@ from speechflag.acquisition.take import Take
 from speechflag.acquisition.trials import read_trials
 from speechflag.bench.emulation import emulate
 from speechflag.recordings import load_dataset, read_recording
-from speechflag.simulation import simulate_wearer, write_recording
+from speechflag.simulation.wearer import simulate_wearer, write_recording
 from speechflag_fw.boards import SPECS
 from tests.acquisition.browser import wait_for
 from tests.acquisition.sound_card import sound_card

@@ -14,9 +14,9 @@ from xml.etree import ElementTree
 import pytest
 
 from speechflag.bench.targets import LinuxTarget, MicroPythonTarget
-from speechflag.errors import InputError
-from speechflag.model import load_model
-from speechflag.simulation import simulate_wearer, write_recording
+from speechflag.common.errors import InputError
+from speechflag.running.model import load_model
+from speechflag.simulation.wearer import simulate_wearer, write_recording
 from tests.deploy.stand_ins.sshd import HOST, sshd
 from tests.support import ROOT
 

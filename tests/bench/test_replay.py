@@ -3,12 +3,12 @@
 import pytest
 
 from speechflag.bench import rules
-from speechflag.bench.lockstep import LockstepTarget
 from speechflag.bench.replay import replay
 from speechflag.bench.targets import LinuxTarget
-from speechflag.errors import DeviceError
-from speechflag.model import load_model
-from speechflag.simulation import simulate_wearer
+from speechflag.common.errors import DeviceError
+from speechflag.running.model import load_model
+from speechflag.simulation.wearer import simulate_wearer
+from tests.lockstep import LockstepTarget
 
 
 class Sabotaged(LinuxTarget):

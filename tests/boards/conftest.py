@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from speechflag.bench.micropython.interpreter import interpreter_command
+from speechflag.common.errors import InputError
+from speechflag.common.files import write_atomically
 from speechflag.deploy.compile import compile_firmware
-from speechflag.errors import InputError
-from speechflag.files import write_atomically
 from tests.boards import parse_cases
 
 

@@ -9,8 +9,8 @@ from speechflag.bench.emulation import open_emulator
 from speechflag.bench.faults import Episode
 from speechflag.recordings.recording import Recording
 from speechflag_fw.boards import SPECS
-from speechflag_fw.ports.linux.clock import Clock
-from speechflag_fw.ports.linux.main import open_app
+from speechflag_fw.ports.cpython.clock import Clock
+from speechflag_fw.ports.cpython.main import open_app
 from tests.boards.streams import Collector
 
 

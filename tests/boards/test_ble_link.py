@@ -8,8 +8,8 @@ import pytest
 
 from speechflag.bench.emulation import emulate
 from speechflag.bench.targets import can_stand_in_for_bluez
-from speechflag.errors import DeviceError, InputError
-from speechflag_fw.ports.linux.main import open_app
+from speechflag.common.errors import DeviceError, InputError
+from speechflag_fw.ports.cpython.main import open_app
 from tests.boards.rig import noise
 from tests.boards.streams import Collector
 
@@ -17,7 +17,7 @@ if not can_stand_in_for_bluez():
     pytest.skip("needs Linux, bleak and dbus-daemon", allow_module_level=True)
 
 from speechflag.bench.bluez import ADDRESS, stand_in_bluez
-from speechflag_fw.ports.linux import ble_link
+from speechflag_fw.ports.cpython import ble_link
 
 
 @pytest.fixture(autouse=True)
@@ -109,7 +109,7 @@ def test_only_a_service_takes_back_a_board_that_a_killed_process_left_connected(
 ):
     monkeypatch.setattr(ble_link, "SCAN_S", 0.5)
     killed = (
-        "import os; from speechflag_fw.ports.linux.ble_link import BleLink; "
+        "import os; from speechflag_fw.ports.cpython.ble_link import BleLink; "
         "BleLink(None).open(list); os._exit(0)"
     )
     with ganglion() as (emulator, _):

@@ -7,8 +7,8 @@ import pytest
 import serial
 
 from speechflag.bench.wires import PtyWire
-from speechflag.errors import DeviceError, InputError
-from speechflag_fw.ports.linux.main import open_app
+from speechflag.common.errors import DeviceError, InputError
+from speechflag_fw.ports.cpython.main import open_app
 from tests.boards.rig import rig_for
 from tests.boards.streams import FORMATS, Collector
 

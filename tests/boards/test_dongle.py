@@ -8,9 +8,9 @@ from serial.tools import list_ports
 
 from speechflag.bench.emulation import emulate
 from speechflag.bench.wires import PtyWire
-from speechflag.errors import DeviceError
-from speechflag_fw.ports.linux.dongle import DongleFinder
-from speechflag_fw.ports.linux.main import open_app
+from speechflag.common.errors import DeviceError
+from speechflag_fw.ports.cpython.dongle import DongleFinder
+from speechflag_fw.ports.cpython.main import open_app
 from tests.boards.rig import noise
 from tests.boards.streams import Collector
 

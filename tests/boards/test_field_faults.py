@@ -2,8 +2,8 @@
 
 import pytest
 
-from speechflag.errors import DeviceError
-from speechflag_fw.ports.linux import serial_link
+from speechflag.common.errors import DeviceError
+from speechflag_fw.ports.cpython import serial_link
 from tests.boards.rig import rig_for
 
 

@@ -12,10 +12,10 @@ from contextlib import ExitStack, contextmanager
 import pytest
 
 from speechflag.bench.emulation import emulate
-from speechflag.detection import detect
-from speechflag.model import load_model
 from speechflag.recordings import read_recording
-from speechflag.simulation import simulate_wearer, write_recording
+from speechflag.running.detection import detect
+from speechflag.running.model import load_model
+from speechflag.simulation.wearer import simulate_wearer, write_recording
 
 
 @contextmanager

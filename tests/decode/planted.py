@@ -6,7 +6,7 @@ import numpy as np
 
 from speechflag.decode import significance
 from speechflag.recordings import Epoch, Interval, Recording
-from speechflag.simulation import simulate_wearer
+from speechflag.simulation.wearer import simulate_wearer
 
 WORDS = ("não", 'say "yes"', "stop")
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from speechflag.common.errors import InputError
 from speechflag.decode.phones import svm
 from speechflag.decode.phones.tasks import PHONES, phone_trials
 from speechflag.decode.tasks import Choice, prepare
-from speechflag.errors import InputError
 from tests.decode.planted import mixed, phone_epochs, relabelled, score_halves, write_feis
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import soundfile
 
+from speechflag.common.errors import InputError
 from speechflag.decode.phones.tasks import phone_trials
 from speechflag.decode.spectra import reconstruction, world
 from speechflag.decode.spectra.envelopes import band_envelopes
-from speechflag.errors import InputError
 from tests.decode.planted import mixed, phone_epochs, relabelled, write_feis
 
 TIME = np.arange(16_000) / 16_000

@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from speechflag.common.errors import InputError
 from speechflag.decode import significance
 from speechflag.decode.confounds import find_confounds, shuffling_units
 from speechflag.decode.crossval import Plan, cross_validate
 from speechflag.decode.folds import make_folds
 from speechflag.decode.trials import Method, Trial, TrialSet
 from speechflag.decode.yes_no.trials import answer_trials
-from speechflag.errors import InputError
 from tests.decode.planted import mixed, thought_answers
 
 

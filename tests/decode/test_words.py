@@ -10,15 +10,15 @@ import tflite
 
 from speechflag.bench.emulation import emulate
 from speechflag.cli import main
+from speechflag.common.errors import InputError
 from speechflag.decode.folds import make_folds
 from speechflag.decode.live import word_detector
 from speechflag.decode.tasks import Choice, prepare
 from speechflag.decode.words import features, gate, training
 from speechflag.decode.words.model import load_words, parse_words
-from speechflag.errors import InputError
-from speechflag.model import load_model
 from speechflag.recordings import Interval
-from speechflag.simulation import write_recording
+from speechflag.running.model import load_model
+from speechflag.simulation.wearer import write_recording
 from speechflag.training import TrainOptions
 from speechflag_fw.settings import Settings
 from tests.decode.planted import WORDS, relabelled, score_halves, spoken_words

@@ -6,13 +6,13 @@ import pytest
 
 from speechflag.acquisition.take import Take
 from speechflag.bench.emulation import emulate
+from speechflag.common.errors import InputError
 from speechflag.decode.tasks import Choice, guess_task, prepare
 from speechflag.decode.yes_no import ask, features, model, training
 from speechflag.decode.yes_no.classifiers import CLASSIFIERS
 from speechflag.decode.yes_no.trials import answer_trials
-from speechflag.errors import InputError
 from speechflag.recordings import read_recording
-from speechflag.simulation import write_recording
+from speechflag.simulation.wearer import write_recording
 from tests.decode.planted import mixed, relabelled, score_halves, thought_answers
 
 NO_REPORTS = np.empty((0, 8), int)

@@ -11,8 +11,8 @@ import sys
 from pathlib import Path
 
 from speechflag.bench.micropython.interpreter import interpreter_command
+from speechflag.common.errors import DeviceError
 from speechflag.deploy.pi import agent, session
-from speechflag.errors import DeviceError
 from speechflag_fw.update.slots import Store
 
 _CHANGES = {"os.mkdir", "os.rename", "os.remove", "os.rmdir", "os.symlink", "os.chmod", "os.chown"}

@@ -2,8 +2,8 @@ import re
 
 import pytest
 
+from speechflag.common.errors import InputError
 from speechflag.deploy.devices import Address, read_devices
-from speechflag.errors import InputError
 from tests.deploy.descriptions import device_file
 from tests.support import ROOT
 

@@ -7,10 +7,10 @@ import sys
 
 import pytest
 
+from speechflag.common.errors import DeviceError
 from speechflag.deploy import fleet
 from speechflag.deploy.devices import Address
 from speechflag.deploy.pi.session import Pi
-from speechflag.errors import DeviceError
 from tests.deploy.descriptions import device_file
 from tests.deploy.power_cuts import PiInProcess, cut_pi, fingerprint
 from tests.deploy.stand_ins import pi_root

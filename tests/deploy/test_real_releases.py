@@ -14,14 +14,14 @@ from speechflag.bench.emulation import emulate
 from speechflag.bench.replay import replay
 from speechflag.bench.targets import SerialTarget
 from speechflag.bench.wires import PtyWire
+from speechflag.common.errors import DeviceError
 from speechflag.deploy import release
 from speechflag.deploy.compile import CHIPS, compile_firmware
 from speechflag.deploy.esp32.files import RELEASES
 from speechflag.deploy.pi.packages import light_install, wheels
-from speechflag.detection import detect
-from speechflag.errors import DeviceError
-from speechflag.model import load_model
-from speechflag.simulation import simulate_wearer
+from speechflag.running.detection import detect
+from speechflag.running.model import load_model
+from speechflag.simulation.wearer import simulate_wearer
 from speechflag_fw.update import selftest
 from tests.deploy.descriptions import device_file
 from tests.deploy.stand_ins import pi_root

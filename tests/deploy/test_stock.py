@@ -6,8 +6,8 @@ import threading
 
 import pytest
 
+from speechflag.common.errors import DeviceError
 from speechflag.deploy.esp32 import stock
-from speechflag.errors import DeviceError
 from tests.deploy.stand_ins.micropython_bin import micropython_bin
 
 GOOD = micropython_bin("esp32")

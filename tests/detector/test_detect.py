@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import speechflag
-from speechflag.detection import detect, stream
 from speechflag.recordings import Gap
-from speechflag.simulation import simulate_wearer, write_recording
+from speechflag.running.detection import detect, stream
+from speechflag.simulation.wearer import simulate_wearer, write_recording
 from speechflag.training.presets import PRESETS
 
 

@@ -2,8 +2,8 @@ import platform
 
 import pytest
 
-from speechflag.model import load_model
-from speechflag.simulation import simulate_wearer
+from speechflag.running.model import load_model
+from speechflag.simulation.wearer import simulate_wearer
 from speechflag_fw.boards import SPECS
 
 

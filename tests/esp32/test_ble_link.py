@@ -1,11 +1,11 @@
 import pytest
 
 from speechflag.bench.emulation import emulate
-from speechflag.bench.lockstep import LockstepTarget
 from speechflag.bench.replay import replay
 from speechflag.bench.targets import MicroPythonTarget
-from speechflag.errors import DeviceError
+from speechflag.common.errors import DeviceError
 from tests.esp32.chip import Chip, every_turn, of_kind, parse
+from tests.lockstep import LockstepTarget
 
 HURRIED_CLOCK = """
 import machine, sys, time

@@ -13,8 +13,8 @@ from speechflag.bench.boards import BOARDS, rows_for
 from speechflag.bench.emulation import emulate
 from speechflag.bench.micropython.interpreter import RESET_STATUS
 from speechflag.bench.wires import PtyWire
-from speechflag.detection import detect
-from speechflag.model import load_model
+from speechflag.running.detection import detect
+from speechflag.running.model import load_model
 from tests.esp32.chip import PIN, Chip, every_turn, flags, of_kind, parse
 from tests.outputs.support import wait_until
 

@@ -4,7 +4,7 @@ import tty
 
 import pytest
 
-from speechflag.detection import detect
+from speechflag.running.detection import detect
 from tests.esp32.chip import FLAG_PIN, Chip, every_turn, flags, of_kind, parse
 
 STATE = "9f5c00027b1e4c83a2d653f1e0c47a19"

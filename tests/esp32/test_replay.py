@@ -5,8 +5,8 @@ from decimal import Decimal
 
 import pytest
 
-from speechflag.model import load_model
 from speechflag.recordings import ReadOptions, read_recording
+from speechflag.running.model import load_model
 from tests.esp32.chip import LOCK_THE_CONSOLE, PIN, Chip, every_turn, flags, of_kind
 
 ALL_OUTPUTS = {**PIN, "uart": {"tx": 5, "rx": 6}, "ble": {}}

@@ -1,7 +1,7 @@
 import pytest
 
-from speechflag.model import load_model
-from speechflag.simulation import simulate_wearer, write_recording
+from speechflag.running.model import load_model
+from speechflag.simulation.wearer import simulate_wearer, write_recording
 
 
 @pytest.fixture(scope="session")

@@ -8,11 +8,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from speechflag.detection import trace
 from speechflag.evaluation import crossval
-from speechflag.evaluation.scoring import evaluate
 from speechflag.recordings import load_dataset
-from speechflag.simulation import simulate_wearer, write_recording
+from speechflag.running.detection import trace
+from speechflag.scoring.outcomes import evaluate
+from speechflag.simulation.wearer import simulate_wearer, write_recording
 from tests.evaluation.cluster import local_cluster
 
 

@@ -3,7 +3,7 @@ import re
 from html.parser import HTMLParser
 
 from speechflag.evaluation.page import Page
-from speechflag.evaluation.tables import format_table
+from speechflag.scoring.tables import format_table
 
 AWKWARD = '<b onclick="x">$\\frac$ & "é"</b>'
 

@@ -4,7 +4,7 @@ import socket
 import distributed
 import pytest
 
-from speechflag.errors import DeviceError, InputError
+from speechflag.common.errors import DeviceError, InputError
 from speechflag.evaluation import parallel
 from speechflag.evaluation.parallel import run_jobs
 from tests.evaluation.cluster import local_cluster

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 from scipy.ndimage import binary_dilation
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 from speechflag.evaluation import report
-from speechflag.evaluation.curves import sweep_thresholds
 from speechflag.evaluation.reliance import MUSCLE, measure_reliance, remove_band
-from speechflag.evaluation.scoring import evaluate, study_model
-from speechflag.simulation import simulate_wearer, write_recording
+from speechflag.scoring.curves import sweep_thresholds
+from speechflag.scoring.outcomes import evaluate, study_model
+from speechflag.simulation.wearer import simulate_wearer, write_recording
 
 
 def take(seconds=40, seed=0):

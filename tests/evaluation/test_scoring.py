@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from speechflag.detection import detect
-from speechflag.evaluation.scoring import evaluate
 from speechflag.recordings.recording import Gap
-from speechflag.simulation import simulate_wearer, write_recording
+from speechflag.running.detection import detect
+from speechflag.scoring.outcomes import evaluate
+from speechflag.simulation.wearer import simulate_wearer, write_recording
 
 KEYS = {"f1", "precision", "recall", "accuracy", "balanced_accuracy", "always_speech_f1"}
 KEYS |= {"word_recall", "false_starts_per_min", "onset_ms"}

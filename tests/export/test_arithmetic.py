@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from speechflag.engines import windows
-from speechflag.model import load_model
+from speechflag.running.engines import windows
+from speechflag.running.model import load_model
 from speechflag.training.float_net import tensorflow
 from speechflag.training.presets import PRESETS
 from speechflag_export.activations import activation_table

@@ -5,8 +5,8 @@ import pytest
 import tflite
 
 from speechflag import InputError, load_model
-from speechflag.engines import stock_interpreter
-from speechflag.model import Model
+from speechflag.running.engines import stock_interpreter
+from speechflag.running.model import Model
 from speechflag_export import model_file
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from speechflag.recordings import ReadOptions, read_recording
-from speechflag.simulation import simulate_wearer
+from speechflag.simulation.wearer import simulate_wearer
 from speechflag_fw import settings as ids
 from speechflag_fw.kernels.numpy_arithmetic import exp2, log2_q10
 from speechflag_fw.kernels.numpy_features import Features

@@ -3,7 +3,7 @@ import pytest
 import soundfile
 from scipy.signal import butter, lfilter, resample_poly, sosfilt
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 from speechflag.labels.audio import find_speech
 from tests.acquisition.support import RATE, WORDS, soundtrack, worst_error
 

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 from speechflag.labels import find_sidecar, read_labels, sidecar_path, write_labels
 from speechflag.recordings import Interval
 from tests.recordings.writers import save

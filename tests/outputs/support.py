@@ -1,7 +1,7 @@
 import time
 
 from speechflag_fw import config, events
-from speechflag_fw.ports.linux.outputs import open_outputs
+from speechflag_fw.ports.cpython.outputs import open_outputs
 
 
 def outputs_for(console=None, **outputs):

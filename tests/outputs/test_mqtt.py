@@ -8,7 +8,7 @@ from contextlib import closing
 import pytest
 
 from speechflag.bench.emulation import emulate
-from speechflag.simulation import simulate_wearer
+from speechflag.simulation.wearer import simulate_wearer
 from speechflag_fw.errors import InputError
 from speechflag_fw.events import FRAME, HEALTH, SIGNAL_LOST, SIGNAL_OK, SPEECH_END, SPEECH_START
 from tests.outputs.broker import MOSQUITTO, Broker

@@ -7,7 +7,7 @@ from gpiozero.pins.mock import MockFactory
 
 from speechflag_fw.errors import DeviceError, InputError
 from speechflag_fw.events import FRAME, SPEECH_END, SPEECH_START
-from speechflag_fw.ports.linux.outputs.worker import Event, Worker
+from speechflag_fw.ports.cpython.outputs.worker import Event, Worker
 from tests.outputs.support import outputs_for, say, wait_until
 
 
@@ -57,7 +57,7 @@ def test_a_pin_in_use_gets_a_remedy(pin):
 
 def test_a_missing_package_names_its_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "gpiozero", None)
-    monkeypatch.delitem(sys.modules, "speechflag_fw.ports.linux.outputs.gpio", raising=False)
+    monkeypatch.delitem(sys.modules, "speechflag_fw.ports.cpython.outputs.gpio", raising=False)
     with pytest.raises(InputError, match="'gpio' extra"):
         outputs_for(gpio={"pin": 17})
 

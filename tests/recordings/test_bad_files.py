@@ -7,7 +7,7 @@ import zipfile
 import numpy as np
 import pytest
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 from speechflag.recordings import ReadOptions, limits, read_recording
 from speechflag.recordings.summary import describe, summarise
 from tests.recordings import writers

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 from speechflag.recordings import Epoch, Gap, Recording
 from speechflag.recordings.conform import map_channels, resample
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 from speechflag.recordings import Gap, Interval, ReadOptions, load_dataset, read_recording
 from tests.recordings import writers
 from tests.recordings.writers import gui, save, signal, table

@@ -8,7 +8,7 @@ import zipfile
 import numpy as np
 import pytest
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 from speechflag.recordings import Epoch, Gap, Interval, ReadOptions, read_recording
 from speechflag_fw.units import UV_PER_COUNT
 from tests.recordings import writers

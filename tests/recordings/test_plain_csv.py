@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 from speechflag.recordings import ReadOptions, read_recording
 from tests.recordings.writers import EPOCH, save, signal, table
 

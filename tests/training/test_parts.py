@@ -3,8 +3,8 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from speechflag.analysis import analyse
-from speechflag.simulation import simulate_wearer
+from speechflag.running.analysis import analyse
+from speechflag.simulation.wearer import simulate_wearer
 from speechflag.training.alignment import aligned
 from speechflag.training.augment import EXCERPT_FRAMES, Augmenter, Variation
 from speechflag.training.conjugate_gradient import minimise

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import speechflag
-from speechflag.detection import trace
-from speechflag.evaluation.metrics import false_starts, frame_scores
 from speechflag.recordings import Interval
-from speechflag.simulation import simulate_wearer, write_recording
+from speechflag.running.detection import trace
+from speechflag.scoring.metrics import false_starts, frame_scores
+from speechflag.simulation.wearer import simulate_wearer, write_recording
 from speechflag.training import TrainOptions, fit
 
 

@@ -9,9 +9,9 @@ import pytest
 
 from speechflag.bench.chips import budget
 from speechflag.bench.chips.mpy import native_bytes
+from speechflag.common.errors import DeviceError
 from speechflag.deploy import footprint
 from speechflag.deploy.compile import compile_firmware, compile_source
-from speechflag.errors import DeviceError
 from speechflag.training.presets import PRESETS
 from speechflag_export.image import build_image, pack_image
 from speechflag_fw.boards import SPECS

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from speechflag.bench.chips.runner import open_machine, plan_on
+from speechflag.common.errors import InputError
 from speechflag.deploy.footprint import model_heap_bytes
-from speechflag.errors import InputError
 from speechflag.training.presets import PRESETS
 from speechflag_export.image import pack_image, seal_image
 from speechflag_fw import image

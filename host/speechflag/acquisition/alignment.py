@@ -11,11 +11,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
+from speechflag.common.text import read_text
 from speechflag.labels.audio import Utterance
 from speechflag.labels.audio_clock import Timeline
-from speechflag.recordings.recording import Interval, Recording
-from speechflag.text import read_text
+from speechflag.labels.intervals import Interval
+from speechflag.recordings.recording import Recording
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from speechflag.acquisition.take import Shown
 from speechflag.labels.audio import Utterance
-from speechflag.recordings.recording import Interval
+from speechflag.labels.intervals import Interval
 
 SPOKEN = ("speak", "sample")
 _LOUDSPEAKER = ("hear", "tone")

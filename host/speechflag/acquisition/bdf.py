@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from speechflag.errors import require
-from speechflag.files import write_atomically
-from speechflag.recordings.recording import Interval, Recording
+from speechflag.common.errors import require
+from speechflag.common.files import write_atomically
+from speechflag.labels.intervals import Interval
+from speechflag.recordings.recording import Recording
 from speechflag_fw.units import COUNT_MAX, COUNT_MIN, UV_PER_COUNT
 
 _FULL_SCALE_UV = round(COUNT_MAX * UV_PER_COUNT)

@@ -8,7 +8,7 @@ from typing import Any
 
 from speechflag.acquisition.contact import ADVICE, WINDOW_S, Contact, ContactMeter, faults
 from speechflag.acquisition.feed import BoardFeed
-from speechflag_fw.ports.linux.main import stop_on_signals
+from speechflag_fw.ports.cpython.main import stop_on_signals
 
 log = logging.getLogger(__name__)
 

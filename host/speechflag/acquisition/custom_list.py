@@ -5,8 +5,8 @@ from pathlib import Path
 
 from speechflag.acquisition.protocols import PROTOCOLS, Item
 from speechflag.acquisition.wordlists import PHONES
-from speechflag.errors import InputError
-from speechflag.text import read_text
+from speechflag.common.errors import InputError
+from speechflag.common.text import read_text
 
 MAX_BYTES = 200_000
 MAX_CHARACTERS = 120

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
-from speechflag_fw.ports.linux.main import open_app
+from speechflag_fw.ports.cpython.main import open_app
 
 _ORIGIN_S = 2
 

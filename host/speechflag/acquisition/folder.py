@@ -7,8 +7,8 @@ from itertools import count
 from pathlib import Path
 
 from speechflag.acquisition.take import Take
-from speechflag.errors import InputError
-from speechflag.files import check_writable, write_atomically
+from speechflag.common.errors import InputError
+from speechflag.common.files import check_writable, write_atomically
 from speechflag.recordings.channels import numbered, select_channels
 from speechflag.recordings.options import (
     DATASET_FILE,

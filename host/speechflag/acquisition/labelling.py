@@ -12,15 +12,16 @@ from speechflag.acquisition.answers import SPOKEN, name_utterances
 from speechflag.acquisition.bdf import write_bdf
 from speechflag.acquisition.take import Journal, Shown, Take, read_journal
 from speechflag.acquisition.trials import trial_type, write_prompts
-from speechflag.errors import InputError
-from speechflag.files import check_writable
+from speechflag.common.errors import InputError
+from speechflag.common.files import check_writable
 from speechflag.labels import find_sidecar, read_labels, sidecar_path, write_labels
 from speechflag.labels.audio import DEFAULT_PAUSE_S, find_speech
 from speechflag.labels.audio_clock import Timeline
 from speechflag.labels.audio_file import SUFFIXES, open_sound
+from speechflag.labels.intervals import Interval
 from speechflag.recordings import ReadOptions
 from speechflag.recordings.reader import read_quietly
-from speechflag.recordings.recording import Interval, Recording
+from speechflag.recordings.recording import Recording
 
 log = logging.getLogger(__name__)
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from speechflag.acquisition.feed import BoardFeed
-from speechflag.errors import DeviceError, InputError, require
+from speechflag.common.errors import DeviceError, InputError, require
 from speechflag.labels.audio_file import SUFFIXES, Sound, open_sound
 
 log = logging.getLogger(__name__)

@@ -13,7 +13,7 @@ from importlib.resources import files
 from typing import Any
 from urllib.parse import unquote
 
-from speechflag.errors import DeviceError
+from speechflag.common.errors import DeviceError
 
 _FILES = {
     "": ("index.html", "text/html; charset=utf-8"),

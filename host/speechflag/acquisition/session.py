@@ -24,7 +24,7 @@ from speechflag.acquisition.stimuli import Stimuli
 from speechflag.acquisition.take import Take
 from speechflag.acquisition.writer import TakeWriter
 from speechflag.recordings import ReadOptions
-from speechflag_fw.ports.linux.main import stop_on_signals
+from speechflag_fw.ports.cpython.main import stop_on_signals
 
 log = logging.getLogger(__name__)
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
+from speechflag.common.text import read_text
 from speechflag.labels.audio_clock import Timeline
-from speechflag.text import read_text
 
 JOURNAL_FORMAT = 1
 JOURNAL_SUFFIX = ".take.jsonl"

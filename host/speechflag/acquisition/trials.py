@@ -7,11 +7,10 @@ from pathlib import Path
 
 from speechflag.acquisition.protocols import KINDS
 from speechflag.acquisition.take import Shown, Take
-from speechflag.errors import InputError
-from speechflag.files import write_atomically
-from speechflag.labels.intervals import parse_seconds
-from speechflag.recordings.recording import Interval
-from speechflag.text import read_text
+from speechflag.common.errors import InputError
+from speechflag.common.files import write_atomically
+from speechflag.common.text import read_text
+from speechflag.labels.intervals import Interval, parse_seconds
 
 _COLUMNS = ["onset", "duration", "trial_type", "value"]
 _TRIAL_TYPES = (*KINDS, "interrupted")

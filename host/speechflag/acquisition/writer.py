@@ -14,7 +14,7 @@ from speechflag.acquisition.feed import Sample
 from speechflag.acquisition.microphone import Block
 from speechflag.acquisition.protocols import Prompt
 from speechflag.acquisition.take import JOURNAL_FORMAT, MAX_HOURS, Take
-from speechflag.errors import DeviceError
+from speechflag.common.errors import DeviceError
 from speechflag_fw import __version__
 from speechflag_fw.boards import SPECS
 

@@ -15,7 +15,7 @@ from typing import Any
 
 from speechflag.bench import emulation
 from speechflag.bench.emulator import Emulator
-from speechflag.errors import DeviceError
+from speechflag.common.errors import DeviceError
 
 Event = dict[str, Any]
 

@@ -16,7 +16,7 @@ from speechflag.bench.faults import plan_faults
 from speechflag.bench.wires import PortWire, PtyWire, Wire
 from speechflag.recordings.recording import Recording
 from speechflag_fw.boards import SPECS
-from speechflag_fw.ports.linux import tunnel_link
+from speechflag_fw.ports.cpython import tunnel_link
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from speechflag.bench.boards.base import EmulatedBoard
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 
 _log = logging.getLogger(__name__)
 

@@ -13,11 +13,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from speechflag.bench.console import Console, launch
-from speechflag.errors import DeviceError, InputError
-from speechflag_fw.ports.linux.serial_link import open_port
+from speechflag.common.errors import DeviceError, InputError
+from speechflag_fw.ports.cpython.serial_link import open_port
 
 if TYPE_CHECKING:
-    from speechflag.model import Model
+    from speechflag.running.model import Model
 
 Config = dict[str, Any]
 

@@ -8,8 +8,8 @@ import termios
 import tty
 from pathlib import Path
 
-from speechflag.errors import DeviceError
-from speechflag_fw.ports.linux.serial_link import open_port
+from speechflag.common.errors import DeviceError
+from speechflag_fw.ports.cpython.serial_link import open_port
 
 _READ_BYTES = 4096
 

@@ -7,7 +7,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from speechflag.errors import InputError, SpeechflagError
+from speechflag.common.errors import InputError, SpeechflagError
 from speechflag_fw import __version__
 
 _COMMANDS = {

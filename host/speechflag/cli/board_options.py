@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 from speechflag_fw import config as device_config
 
 _LINK_KEYS = ("firmware", "listen_only", "wired")

@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
+from speechflag.common.files import check_writable, write_atomically
 from speechflag.deploy.compile import CHIPS, check_fits, compile_firmware
-from speechflag.files import check_writable, write_atomically
-from speechflag.model import load_model
+from speechflag.running.model import load_model
 from speechflag_export.image import build_image
 
 

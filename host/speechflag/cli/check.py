@@ -10,7 +10,7 @@ from speechflag.acquisition.check import Report, watch
 from speechflag.acquisition.contact import WINDOW_S
 from speechflag.acquisition.folder import board_columns
 from speechflag.cli.arguments import add_board_options, board_link, number_between
-from speechflag.evaluation.tables import figure, format_table
+from speechflag.scoring.tables import figure, format_table
 
 _PIPED_S = 5
 

@@ -7,13 +7,13 @@ from typing import Any
 from speechflag.cli.evaluate import add_scoring_options, check_report, show
 from speechflag.cli.options import read_options
 from speechflag.cli.train import add_training_options, training_options
-from speechflag.errors import InputError
-from speechflag.evaluation import splits
+from speechflag.common.errors import InputError
 from speechflag.evaluation.crossval import Design, cross_validate, possible_designs, summarise_folds
 from speechflag.evaluation.parallel import add_parallel_options
-from speechflag.evaluation.scoring import Study
-from speechflag.evaluation.tables import format_result
 from speechflag.recordings import load_dataset
+from speechflag.scoring import splits
+from speechflag.scoring.outcomes import Study
+from speechflag.scoring.tables import format_result
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

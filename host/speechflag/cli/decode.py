@@ -11,13 +11,13 @@ import numpy as np
 
 from speechflag.cli.evaluate import add_scoring_options, check_report
 from speechflag.cli.options import add_read_options, read_options
+from speechflag.common.errors import InputError, require
+from speechflag.common.files import check_writable
 from speechflag.decode.phones import tasks as phones
 from speechflag.decode.tasks import Choice, Experiment, guess_task, prepare
-from speechflag.errors import InputError, require
-from speechflag.evaluation import splits
 from speechflag.evaluation.parallel import add_parallel_options
-from speechflag.files import check_writable
 from speechflag.recordings import load_dataset
+from speechflag.scoring import splits
 
 log = logging.getLogger(__name__)
 

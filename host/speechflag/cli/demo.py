@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from speechflag.bench.replay import replay
 from speechflag.bench.targets import make_target
-from speechflag.errors import DeviceError
-from speechflag.evaluation.scoring import evaluate
-from speechflag.evaluation.tables import figure
-from speechflag.files import check_writable, write_atomically
+from speechflag.common.errors import DeviceError
+from speechflag.common.files import check_writable, write_atomically
 from speechflag.recordings.recording import Recording
-from speechflag.simulation import simulate_wearer, write_recording
+from speechflag.scoring.outcomes import evaluate
+from speechflag.scoring.tables import figure
+from speechflag.simulation.wearer import simulate_wearer, write_recording
 from speechflag.training import TrainOptions, fit
 
 _TRAINING_SECONDS = 180

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from speechflag.cli.options import add_read_options, read_options
 from speechflag.cli.view import stdout_output
-from speechflag.engines import ENGINES
-from speechflag.model import load_model
+from speechflag.running.engines import ENGINES
+from speechflag.running.model import load_model
 
 
 def add_detection_options(parser: argparse.ArgumentParser) -> None:
@@ -27,8 +27,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     # `run` imports this module for its flags, and needs neither of these.
-    from speechflag.detection import send_events
     from speechflag.recordings import read_recording
+    from speechflag.running.detection import send_events
 
     model = load_model(args.model)
     recording = read_recording(args.recording, read_options(args))

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from speechflag.common.errors import InputError
 from speechflag.deploy.devices import PI, Address, Device, read_devices
 from speechflag.deploy.fleet import FAILED, Job, Member, for_each
-from speechflag.errors import InputError
 
 
 def add_device_options(parser: argparse.ArgumentParser, needs_file: bool) -> None:

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from speechflag.cli.options import add_read_options, read_options
+from speechflag.common.files import check_writable
 from speechflag.evaluation.page import check_charts
-from speechflag.evaluation.scoring import Study, study_model, summarise
-from speechflag.evaluation.tables import format_result
-from speechflag.files import check_writable
-from speechflag.model import load_model
 from speechflag.recordings import load_dataset
+from speechflag.running.model import load_model
+from speechflag.scoring.outcomes import Study, study_model, summarise
+from speechflag.scoring.tables import format_result
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

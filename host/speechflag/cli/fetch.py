@@ -6,9 +6,9 @@ import logging
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
+from speechflag.common.files import check_writable
 from speechflag.fetch import cyton_words, feis
-from speechflag.files import check_writable
 
 _DATASETS = {"cyton-words": cyton_words, "feis": feis}
 

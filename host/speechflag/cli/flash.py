@@ -5,6 +5,8 @@ import sys
 from pathlib import Path
 
 from speechflag.cli import device_options
+from speechflag.common.errors import DeviceError, InputError
+from speechflag.common.files import check_writable, write_atomically
 from speechflag.deploy.compile import CHIPS
 from speechflag.deploy.devices import Device
 from speechflag.deploy.esp32 import files, stock
@@ -15,8 +17,6 @@ from speechflag.deploy.esp32.ports import find_port
 from speechflag.deploy.esp32.repl import Esp32
 from speechflag.deploy.release import Release
 from speechflag.deploy.update import verdict
-from speechflag.errors import DeviceError, InputError
-from speechflag.files import check_writable, write_atomically
 
 _SIZES = {f"{megabytes}MB": megabytes << 20 for megabytes in (2, 4, 8, 16, 32)}
 

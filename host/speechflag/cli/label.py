@@ -14,7 +14,7 @@ from speechflag.acquisition.labelling import (
 from speechflag.acquisition.take import JOURNAL_SUFFIX, Take
 from speechflag.cli.arguments import number_between
 from speechflag.cli.options import add_read_options, read_options
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 from speechflag.labels import find_sidecar, format_labels, sidecar_path, write_labels
 from speechflag.labels.audio import DEFAULT_PAUSE_S
 from speechflag.labels.audio_file import SUFFIXES

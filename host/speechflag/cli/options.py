@@ -2,7 +2,7 @@
 
 import argparse
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 from speechflag.recordings.options import ReadOptions
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from speechflag.bench.chips.budget import STAGES, ChipBudget, device_budget
 from speechflag.bench.chips.xtensa import QEMU
-from speechflag.model import load_model
+from speechflag.running.model import load_model
 
 _log = logging.getLogger(__name__)
 

@@ -13,7 +13,7 @@ from speechflag.acquisition.protocols import MAX_TRIALS, PROTOCOLS, schedule
 from speechflag.acquisition.session import Plan, run_session
 from speechflag.acquisition.take import MAX_HOURS
 from speechflag.cli.arguments import add_board_options, board_link, number_between
-from speechflag.errors import DeviceError, InputError, require
+from speechflag.common.errors import DeviceError, InputError, require
 from speechflag.labels.audio import load_vad
 from speechflag.recordings import ReadOptions
 

@@ -10,10 +10,10 @@ from speechflag.bench.replay import Replay, board_for, replay
 from speechflag.bench.targets import make_target
 from speechflag.cli.board_options import add_playing_options, link_options
 from speechflag.cli.options import add_read_options, read_options
-from speechflag.errors import InputError
-from speechflag.model import load_model
+from speechflag.common.errors import InputError
 from speechflag.recordings import read_recording
 from speechflag.recordings.conform import resample
+from speechflag.running.model import load_model
 from speechflag_fw.boards import SPECS
 
 _log = logging.getLogger(__name__)

@@ -10,15 +10,15 @@ from speechflag.cli.arguments import number_between
 from speechflag.cli.board_options import add_link_options, link_options
 from speechflag.cli.detect import add_detection_options
 from speechflag.cli.view import stdout_output
-from speechflag.errors import InputError
-from speechflag.model import load_model
+from speechflag.common.errors import InputError
+from speechflag.running.model import load_model
 from speechflag_fw import config as device_config
 from speechflag_fw.boards import SPECS, check_model
 from speechflag_fw.health import Health
-from speechflag_fw.ports.linux.clock import Clock
-from speechflag_fw.ports.linux.main import open_app, stop_on_signals
-from speechflag_fw.ports.linux.outputs import open_outputs
-from speechflag_fw.ports.linux.service import HealthFile, SystemdWatchdog, free_memory
+from speechflag_fw.ports.cpython.clock import Clock
+from speechflag_fw.ports.cpython.main import open_app, stop_on_signals
+from speechflag_fw.ports.cpython.outputs import open_outputs
+from speechflag_fw.ports.cpython.service import HealthFile, SystemdWatchdog, free_memory
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

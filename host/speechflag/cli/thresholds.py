@@ -4,8 +4,8 @@ import argparse
 import json
 from pathlib import Path
 
-from speechflag.files import check_writable
-from speechflag.model import load_model
+from speechflag.common.files import check_writable
+from speechflag.running.model import load_model
 
 _KEYS = {
     "on": "the flag rises at this score, 1-255; alone, it takes --off along",

@@ -5,7 +5,7 @@ import logging
 from pathlib import Path
 
 from speechflag.cli.options import add_read_options, read_options
-from speechflag.files import check_writable
+from speechflag.common.files import check_writable
 from speechflag.recordings import load_dataset
 from speechflag.training import TrainOptions, fit
 from speechflag.training.presets import PRESETS

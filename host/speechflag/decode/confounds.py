@@ -9,7 +9,7 @@ from scipy.stats import binomtest
 
 from speechflag.decode.folds import Fold
 from speechflag.decode.trials import Indices, TrialSet
-from speechflag.evaluation.splits import leave_one_out
+from speechflag.scoring.splits import leave_one_out
 
 _ORDER_P = 0.01
 _BLOCKED_P = 0.001  # strict, since every subject is tested

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from speechflag.common.errors import InputError
 from speechflag.decode.trials import Indices, TrialSet, check_examples
-from speechflag.errors import InputError
-from speechflag.evaluation import splits
+from speechflag.scoring import splits
 
 
 class Fold(NamedTuple):

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from speechflag.common.errors import InputError
 from speechflag.decode.words.model import WordModel, load_words
-from speechflag.errors import InputError
 from speechflag_fw import events
 from speechflag_fw.detector import Detector
 from speechflag_fw.settings import Settings

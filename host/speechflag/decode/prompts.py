@@ -2,7 +2,8 @@
 
 from speechflag.acquisition.take import Take
 from speechflag.acquisition.trials import read_trials
-from speechflag.recordings.recording import Interval, Recording
+from speechflag.labels.intervals import Interval
+from speechflag.recordings.recording import Recording
 
 
 def prompted(recording: Recording, kind: str) -> tuple[Interval, ...]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from speechflag.decode.significance import is_significant
 from speechflag.evaluation.page import BLUE, GREY, Page
-from speechflag.evaluation.tables import counted, figure, format_table, span
+from speechflag.scoring.tables import counted, figure, format_table, span
 
 Result = Mapping[str, Any]
 Table = tuple[list[str], list[list[Any]]]

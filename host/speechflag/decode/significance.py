@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from speechflag.decode.trials import Indices
-from speechflag.evaluation.intervals import Bounds, mean_interval, wilson_interval
+from speechflag.scoring.intervals import Bounds, mean_interval, wilson_interval
 
 PERMUTATIONS = 9999
 

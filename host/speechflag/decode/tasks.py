@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from speechflag.common.errors import InputError, require
 from speechflag.decode.phones import tasks as phones
 from speechflag.decode.trials import Method, TrialSet
-from speechflag.errors import InputError, require
 from speechflag.recordings.recording import Recording
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 from speechflag.recordings.conform import map_channels, resample
 from speechflag.recordings.quality import dead_channels
 from speechflag.recordings.recording import Recording

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import speechflag_fw
+from speechflag.common.errors import DeviceError, InputError, require
 from speechflag.deploy.footprint import memory_problem
-from speechflag.errors import DeviceError, InputError, require
-from speechflag.model import Model
+from speechflag.running.model import Model
 from speechflag_export.image import build_image
 
 MPY_VERSION = (6, 3)
 FIRMWARE = Path(speechflag_fw.__file__).parent
-_HOST_ONLY = ("ports/linux/", "kernels/numpy_", "kernels/plain_", "network.py")
+_HOST_ONLY = ("ports/cpython/", "kernels/numpy_", "kernels/plain_", "network.py")
 # These reach a chip as source, outside the slots that hold the firmware.
 _BOOT_CODE = ("update/slots.py", "update/loader.py", "update/resets.py", "update/survey.py")
 

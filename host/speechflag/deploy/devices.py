@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from speechflag.common.errors import InputError
+from speechflag.common.text import read_text, read_toml
 from speechflag.deploy.pins import TARGETS, check_pins
-from speechflag.errors import InputError
-from speechflag.text import read_text, read_toml
 from speechflag_fw import config as device_config
 
 FORMAT = 1

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from speechflag.common.errors import DeviceError, SpeechflagError, require
 from speechflag.deploy.devices import Address, Device
 from speechflag.deploy.esp32.ports import find_port
 from speechflag.deploy.esp32.repl import Esp32
 from speechflag.deploy.pi.session import Pi
 from speechflag.deploy.update import Progress, Remote
-from speechflag.errors import DeviceError, SpeechflagError, require
 
 FAILED = "failed"
 _log = logging.getLogger(__name__)

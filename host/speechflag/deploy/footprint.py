@@ -8,7 +8,7 @@ from speechflag_fw import image
 
 # Stock MicroPython has a little more than this on an ESP32 without PSRAM.
 HEAP_BYTES = 128 * 1024
-# The firmware's bytecode, names and objects; docs/esp32-budget.md says how this was estimated.
+# The firmware's bytecode, names and objects, as docs/reference/esp32-budget.md estimates them.
 FIRMWARE_HEAP_BYTES = 56 * 1024
 
 

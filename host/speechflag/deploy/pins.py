@@ -4,7 +4,7 @@ from collections.abc import Container
 from dataclasses import dataclass
 from typing import Any
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 from speechflag_fw import config as device_config
 
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from speechflag.common.errors import InputError
 from speechflag.deploy.compile import check_fits
 from speechflag.deploy.devices import PI, Device
-from speechflag.errors import InputError
-from speechflag.model import Model, load_model
+from speechflag.running.model import Model, load_model
 from speechflag_fw import __version__, update
 from speechflag_fw.boards import check_model
 from speechflag_fw.update import selftest, slots

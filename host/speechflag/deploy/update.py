@@ -7,9 +7,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from speechflag.common.errors import DeviceError
 from speechflag.deploy.devices import Device
 from speechflag.deploy.release import ABOUT, Release
-from speechflag.errors import DeviceError
 from speechflag_fw.update.slots import PARTIAL, spare_slot
 
 Progress = Callable[[int, int], None]  # bytes sent so far, and in all

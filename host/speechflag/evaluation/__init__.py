@@ -1,1 +1,1 @@
-"""How well a model's flag agrees with labels: metrics, splits, cross-validation and reports."""
+"""Cross-validation and reports, which build on `scoring` and `training`."""

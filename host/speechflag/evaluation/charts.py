@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from speechflag.evaluation import metrics
 from speechflag.evaluation.page import BLUE, GREEN, GREY, ORANGE, RED
 from speechflag.evaluation.reliance import Reliance, remove_band
-from speechflag.evaluation.scoring import Outcome, joined, truth_and_flag
+from speechflag.scoring import metrics
+from speechflag.scoring.outcomes import Outcome, joined, truth_and_flag
 
 ZOOM_SECONDS = 20
 _LONGEST_NAME = 36

@@ -8,15 +8,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from speechflag.detection import Trace, trace
-from speechflag.errors import InputError
-from speechflag.evaluation import confidence, scoring, splits
+from speechflag.common.errors import InputError
 from speechflag.evaluation.parallel import run_jobs
-from speechflag.evaluation.scoring import Outcome, Study
-from speechflag.evaluation.tables import counted
-from speechflag.model import Model, load_model
 from speechflag.recordings.conform import resample
 from speechflag.recordings.recording import Recording
+from speechflag.running.detection import Trace, trace
+from speechflag.running.model import Model, load_model
+from speechflag.scoring import confidence, splits
+from speechflag.scoring.outcomes import (
+    Outcome,
+    Study,
+    check_labelled,
+    fingerprint,
+    summarise,
+    warn_if_trained_on,
+)
+from speechflag.scoring.tables import counted
 from speechflag.training import TrainOptions, fit
 
 _log = logging.getLogger(__name__)
@@ -55,10 +62,10 @@ def cross_validate(
     shift_labels: bool = False,
 ) -> Study:
     """Test every row once, by a model that neither trained nor was tuned on it."""
-    scoring.check_labelled(recordings)
+    check_labelled(recordings)
     _refuse_copies(recordings)
     base = load_model(options.base) if options.base else None
-    warnings = scoring.warn_if_trained_on(base, recordings) if base else []
+    warnings = warn_if_trained_on(base, recordings) if base else []
     if rate := options.rate or (base and base.rate):
         recordings = [resample(recording, rate) for recording in recordings]
     if shift_labels:
@@ -88,7 +95,7 @@ def cross_validate(
 
 
 def summarise_folds(study: Study, design: Design) -> dict[str, Any]:
-    result = scoring.summarise(study)
+    result = summarise(study)
     return {
         **result,
         "by": design.by,
@@ -116,7 +123,7 @@ def possible_designs(recordings: Sequence[Recording], blocks: int) -> list[Desig
 def _refuse_copies(recordings: Sequence[Recording]) -> None:
     first: dict[str, int] = {}
     for position, recording in enumerate(recordings):
-        original = first.setdefault(scoring.fingerprint(recording), position)
+        original = first.setdefault(fingerprint(recording), position)
         if original != position:
             raise InputError(
                 f"{recordings[original].name} and {recording.name} hold the same signal, so a "

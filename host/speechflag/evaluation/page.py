@@ -10,8 +10,8 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from speechflag.errors import require
-from speechflag.files import write_atomically
+from speechflag.common.errors import require
+from speechflag.common.files import write_atomically
 from speechflag_fw import __version__
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.

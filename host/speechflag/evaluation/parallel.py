@@ -6,7 +6,7 @@ from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from speechflag.errors import DeviceError, InputError, require
+from speechflag.common.errors import DeviceError, InputError, require
 
 _Result = TypeVar("_Result")
 

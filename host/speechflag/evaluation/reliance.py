@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
-from speechflag.detection import Trace, rescore, trace
-from speechflag.evaluation import metrics
-from speechflag.evaluation.scoring import Outcome
-from speechflag.evaluation.splits import Part, excerpt
+from speechflag.running.detection import Trace, rescore, trace
+from speechflag.scoring import metrics
+from speechflag.scoring.outcomes import Outcome
+from speechflag.scoring.splits import Part, excerpt
 
 _MOVEMENT, _MUSCLE = (None, 4), (20, None)
 MUSCLE = "above 20 Hz: muscle"

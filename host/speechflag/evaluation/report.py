@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from speechflag.bench.chips.budget import device_budget
-from speechflag.errors import SpeechflagError
-from speechflag.evaluation import charts, confidence
-from speechflag.evaluation.curves import sweep_thresholds
+from speechflag.common.errors import SpeechflagError
+from speechflag.evaluation import charts
 from speechflag.evaluation.page import Page
 from speechflag.evaluation.reliance import MUSCLE, NOT_RHYTHMS, RHYTHMS, Reliance, measure_reliance
-from speechflag.evaluation.scoring import Study, by_recording, word_delays
-from speechflag.evaluation.tables import counted, figure, span
+from speechflag.scoring import confidence
+from speechflag.scoring.curves import sweep_thresholds
+from speechflag.scoring.outcomes import Study, by_recording, word_delays
+from speechflag.scoring.tables import counted, figure, span
 
 Result = Mapping[str, Any]
 

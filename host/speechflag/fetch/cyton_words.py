@@ -7,9 +7,9 @@ import zlib
 from importlib import resources
 from pathlib import Path
 
-from speechflag.errors import DeviceError
+from speechflag.common.errors import DeviceError
+from speechflag.common.files import write_atomically
 from speechflag.fetch.download import download
-from speechflag.files import write_atomically
 
 ORIGIN = "https://raw.githubusercontent.com/MateusAquino/subvocalization-emg/6383428"
 CREDIT = (

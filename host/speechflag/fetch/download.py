@@ -8,7 +8,7 @@ from http import HTTPStatus
 from http.client import HTTPException, HTTPResponse
 from pathlib import Path
 
-from speechflag.errors import DeviceError, require
+from speechflag.common.errors import DeviceError, require
 from speechflag_fw import __version__
 
 _log = logging.getLogger(__name__)

@@ -6,9 +6,9 @@ import zipfile
 import zlib
 from pathlib import Path
 
-from speechflag.errors import DeviceError
+from speechflag.common.errors import DeviceError
+from speechflag.common.files import write_atomically
 from speechflag.fetch.download import download
-from speechflag.files import write_atomically
 
 ORIGIN = "https://zenodo.org/api/records/3554128/files"
 CREDIT = (

@@ -5,11 +5,10 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from speechflag.errors import InputError
-from speechflag.files import write_atomically
-from speechflag.labels.intervals import SILENCE, interval, parse_seconds
-from speechflag.recordings.recording import Interval
-from speechflag.text import is_comment
+from speechflag.common.errors import InputError
+from speechflag.common.files import write_atomically
+from speechflag.common.text import is_comment
+from speechflag.labels.intervals import SILENCE, Interval, interval, parse_seconds
 
 SILENT = SILENCE
 _MAX_HEADING_LINES = 3

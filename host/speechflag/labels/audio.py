@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from speechflag.errors import require
+from speechflag.common.errors import require
 from speechflag.labels.audio_file import Sound, open_sound
 
 DEFAULT_PAUSE_S = 0.2

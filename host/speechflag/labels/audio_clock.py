@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from speechflag.errors import require
+from speechflag.common.errors import require
 
 # Longer than any burst or stall that loses nothing; too short for drift to add up.
 _WINDOW_S = 8.0

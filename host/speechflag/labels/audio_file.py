@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from speechflag.errors import InputError, require
+from speechflag.common.errors import InputError, require
 
 MIN_RATE = 8_000
 MAX_RATE = 384_000

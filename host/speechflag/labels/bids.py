@@ -5,10 +5,9 @@ import io
 import re
 from pathlib import Path
 
-from speechflag.errors import InputError
-from speechflag.labels.intervals import SILENCE, interval, parse_seconds
-from speechflag.recordings.recording import Interval
-from speechflag.text import is_comment
+from speechflag.common.errors import InputError
+from speechflag.common.text import is_comment
+from speechflag.labels.intervals import SILENCE, Interval, interval, parse_seconds
 
 SILENT = (*SILENCE, "rest", "resting", "baseline", "fixation")
 _HEADER = re.compile(r"(?im)^(?=.{0,2000}\bonset\b)(?=.{0,2000}\bduration\b).*$")

@@ -4,13 +4,21 @@ import math
 import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
-from speechflag.errors import InputError
-from speechflag.recordings.recording import Interval
-from speechflag.text import parse_number
+from speechflag.common.errors import InputError
+from speechflag.common.text import parse_number
 
 # The usual names of silence, which --silence replaces.
 SILENCE = ("sil", "silence", "silent", "<sil>", "[silence]", "$silence", "nonspeech", "non-speech")
+
+
+class Interval(NamedTuple):
+    """One stretch of speech, in seconds from the first kept sample."""
+
+    start: float
+    end: float
+    text: str = "speech"
 
 
 def label_key(label: str) -> str:

@@ -7,11 +7,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from types import ModuleType
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
+from speechflag.common.text import read_bytes, read_text
 from speechflag.labels import audacity, bids, textgrid, transcriber
-from speechflag.labels.intervals import speech_only
-from speechflag.recordings.recording import Interval
-from speechflag.text import read_bytes, read_text
+from speechflag.labels.intervals import Interval, speech_only
 
 log = logging.getLogger(__name__)
 

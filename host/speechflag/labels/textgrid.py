@@ -5,9 +5,8 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from speechflag.errors import InputError
-from speechflag.labels.intervals import SILENCE, interval
-from speechflag.recordings.recording import Interval
+from speechflag.common.errors import InputError
+from speechflag.labels.intervals import SILENCE, Interval, interval
 
 log = logging.getLogger(__name__)
 

@@ -5,9 +5,8 @@ import re
 from pathlib import Path
 from xml.parsers import expat
 
-from speechflag.errors import InputError
-from speechflag.labels.intervals import SILENCE, interval
-from speechflag.recordings.recording import Interval
+from speechflag.common.errors import InputError
+from speechflag.labels.intervals import SILENCE, Interval, interval
 
 SILENT = (*SILENCE, "")
 

@@ -3,8 +3,9 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from speechflag.labels.intervals import Interval
 from speechflag.recordings.options import ReadOptions
-from speechflag.recordings.recording import Epoch, Gap, Interval, Recording
+from speechflag.recordings.recording import Epoch, Gap, Recording
 
 if TYPE_CHECKING:
     from speechflag.recordings.dataset import load_dataset

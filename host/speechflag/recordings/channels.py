@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 
 # The 10-10 system renamed four places of the 10-20 system.
 _RENAMED = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}

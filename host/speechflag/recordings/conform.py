@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from speechflag.errors import InputError, require
+from speechflag.common.errors import InputError, require
 from speechflag.recordings import limits
 from speechflag.recordings.channels import find_channel
 from speechflag.recordings.recording import Gap, Recording

@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from speechflag.recordings.recording import Epoch, Interval
+from speechflag.labels.intervals import Interval
+from speechflag.recordings.recording import Epoch
 from speechflag.recordings.table import TextColumn
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 from speechflag.labels import is_label_file
 from speechflag.recordings.formats import feis
 from speechflag.recordings.options import ReadOptions, dataset_options

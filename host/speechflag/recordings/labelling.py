@@ -6,12 +6,11 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 from speechflag.labels import find_sidecar, read_labels, sidecar_path
-from speechflag.labels.intervals import SILENCE, label_key, speech_only
+from speechflag.labels.intervals import SILENCE, Interval, label_key, speech_only
 from speechflag.recordings.contents import Contents
 from speechflag.recordings.options import ReadOptions
-from speechflag.recordings.recording import Interval
 from speechflag.recordings.source import Source
 from speechflag.recordings.table import TextColumn
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 from statistics import median
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
+from speechflag.common.text import is_comment, looks_numeric, parse_number
 from speechflag.recordings import limits
 from speechflag.recordings.source import Source
-from speechflag.text import is_comment, looks_numeric, parse_number
 
 COMMA_SPACE = ", "  # GUIs before 2.2 put decimal commas between these
 WHITESPACE = " "

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 
 MAX_BYTES = 4 << 30  # after unpacking
 MAX_VALUES = 200_000_000  # samples times channels, gaps included: 1.6 GB in memory

@@ -8,9 +8,9 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Self
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
+from speechflag.common.text import read_toml
 from speechflag.recordings import limits
-from speechflag.text import read_toml
 
 DATASET_FILE = "dataset.toml"
 DATASET_FORMAT = 1

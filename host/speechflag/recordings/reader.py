@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 from speechflag.recordings import limits, quality, timeline
 from speechflag.recordings.channels import numbered, select_channels
 from speechflag.recordings.contents import Contents

@@ -7,15 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from speechflag.labels.intervals import Interval
 from speechflag_fw.units import COUNT_MAX, COUNT_MIN, UV_PER_COUNT
-
-
-class Interval(NamedTuple):
-    """One stretch of speech, in seconds from the first kept sample."""
-
-    start: float
-    end: float
-    text: str = "speech"
 
 
 class Gap(NamedTuple):
@@ -64,6 +57,8 @@ class Recording:
     label_source: str = ""
     other_columns: tuple[str, ...] = ()  # columns of the file that are not electrodes
     notes: tuple[str, ...] = ()  # what the reader assumed, dropped or doubts
+    # Labelled stretches that are not speech, each with its name: "chewing", "blinking".
+    activities: tuple[Interval, ...] = ()
 
     @property
     def name(self) -> str:

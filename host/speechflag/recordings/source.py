@@ -10,8 +10,8 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from speechflag import text
-from speechflag.errors import InputError
+from speechflag.common import text
+from speechflag.common.errors import InputError
 from speechflag.recordings import limits
 
 _HEAD_BYTES = 1 << 18

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
+from speechflag.common.text import is_comment, looks_numeric
 from speechflag.recordings import limits
 from speechflag.recordings.cells import Cells
 from speechflag.recordings.layout import (
@@ -21,7 +22,6 @@ from speechflag.recordings.layout import (
     split,
 )
 from speechflag.recordings.source import Source
-from speechflag.text import is_comment, looks_numeric
 
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null"}
 _TOTAL = re.compile(r'[\s",;]*(grand )?(totals?|sum|average)\b', re.IGNORECASE)

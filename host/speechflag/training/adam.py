@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from speechflag.evaluation.metrics import runs
+from speechflag.scoring.metrics import runs
 from speechflag.training.alignment import aligned
 from speechflag.training.augment import EXCERPT_FRAMES, Augmenter, Variation
 from speechflag.training.examples import Examples, class_weights

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from speechflag.errors import InputError
-from speechflag.model import Model
+from speechflag.common.errors import InputError
 from speechflag.recordings.channels import numbered, select_channels
 from speechflag.recordings.conform import map_channels, resample
 from speechflag.recordings.quality import dead_channels
 from speechflag.recordings.recording import Recording
+from speechflag.running.model import Model
 from speechflag.training.options import TrainOptions
 from speechflag_fw.settings import MAX_CHANNELS, MAX_RATE, MIN_RATE
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from speechflag.analysis import Stretch, centres, net_inputs
-from speechflag.errors import InputError
-from speechflag.evaluation.metrics import frame_scores
+from speechflag.common.errors import InputError
+from speechflag.running.analysis import Stretch, centres, net_inputs
+from speechflag.scoring.metrics import frame_scores
 from speechflag_fw.settings import MIN_FLOOR_Q8, Settings
 
 _VALIDATION_EVERY = 7  # one block in this many

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from speechflag.engines import agrees, open_engine, windows
-from speechflag.errors import DeviceError
-from speechflag.model import Model
+from speechflag.common.errors import DeviceError
+from speechflag.running.engines import agrees, open_engine, windows
+from speechflag.running.model import Model
 from speechflag.training.float_net import INPUT_STEP, Floats, Shape
 from speechflag_export.convert import to_int8
 

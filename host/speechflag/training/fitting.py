@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from speechflag.analysis import analyse
-from speechflag.detection import Trace, trace
-from speechflag.engines import open_engine
-from speechflag.errors import InputError, require
-from speechflag.model import Model, load_model
+from speechflag.common.errors import InputError, require
 from speechflag.recordings.recording import Recording
+from speechflag.running.analysis import analyse
+from speechflag.running.detection import Trace, trace
+from speechflag.running.engines import open_engine
+from speechflag.running.model import Model, load_model
 from speechflag.training import corpus as corpora
 from speechflag.training.adam import Schedule, descend
 from speechflag.training.augment import ACROSS_PEOPLE, Variation

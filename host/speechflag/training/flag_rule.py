@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from speechflag.evaluation.metrics import (
+from speechflag.scoring.metrics import (
     Scores,
     false_starts_per_min,
     frame_scores,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from speechflag.errors import require
+from speechflag.common.errors import require
 from speechflag_export.convert import quiet
 from speechflag_fw.kernels.numpy_arithmetic import Ints
 from speechflag_fw.network import Layer

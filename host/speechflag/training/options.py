@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 from speechflag.training.presets import PRESETS
 from speechflag_fw.settings import MAX_RATE, MIN_RATE
 

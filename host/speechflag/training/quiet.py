@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from speechflag.analysis import analyse
 from speechflag.recordings.recording import Recording
+from speechflag.running.analysis import analyse
 from speechflag.training.examples import Labelled
 from speechflag_fw.kernels.numpy_pipeline import FrontEnd
 from speechflag_fw.settings import Settings

@@ -4,7 +4,7 @@ from speechflag.bench.boards.base import Counts, EmulatedBoard
 from speechflag.bench.boards.cyton import EmulatedCyton, EmulatedDaisy
 from speechflag.bench.boards.ganglion import EmulatedGanglion
 from speechflag.bench.boards.thinkgear import EmulatedThinkGear
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 from speechflag.recordings.recording import Recording
 from speechflag_fw.boards import SPECS
 

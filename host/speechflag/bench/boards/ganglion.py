@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from speechflag.bench.boards.base import Counts, EmulatedBoard, Packet, big_endian_24
-from speechflag_fw.ports.linux import tunnel_link as tunnel
+from speechflag_fw.ports.cpython import tunnel_link as tunnel
 
 _IDENTITIES = {2: (b"Ganglion-5e1f", b"2.0.1"), 3: (b"Ganglion 1.3 (5e1f)", b"3.0.2")}
 _CYCLE_2 = 201  # one whole sample, then 200 differences

@@ -12,7 +12,7 @@ from speechflag.bench.chips.runner import open_machine, plan_on
 from speechflag.bench.chips.xtensa import QEMU
 from speechflag.deploy import footprint
 from speechflag.deploy.compile import CHIPS, Chip, compile_firmware
-from speechflag.model import Model
+from speechflag.running.model import Model
 from speechflag_export.image import pack_image
 from speechflag_fw.kernels.viper_pipeline import ViperPipeline
 from speechflag_fw.settings import Settings

@@ -13,7 +13,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from speechflag.errors import DeviceError
+from speechflag.common.errors import DeviceError
 
 STUBS = 0x400000  # the emulator's own code, then the kernels
 CODE = STUBS + 0x1000

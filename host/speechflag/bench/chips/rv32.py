@@ -15,7 +15,7 @@ from speechflag.bench.chips.machine import (
     KernelFault,
     Machine,
 )
-from speechflag.errors import require
+from speechflag.common.errors import require
 
 _IDENTITY, _TRAP, _RETURN = STUBS, STUBS + 4, STUBS + 8
 _STUB_CODE = struct.pack("<III", 0x00008067, 0, 0x00000013)  # ret; illegal; nop

@@ -23,7 +23,7 @@ from speechflag.bench.chips.machine import (
     KernelFault,
     Machine,
 )
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 
 QEMU = "qemu-xtensa"
 _IDENTITY, _TRAP, _START = STUBS, STUBS + 8, STUBS + 16

@@ -5,8 +5,8 @@ import platform
 import sys
 from pathlib import Path
 
+from speechflag.common.errors import InputError
 from speechflag.deploy.compile import compile_source
-from speechflag.errors import InputError
 
 HEAP = "128k"  # a little less than an ESP32 without PSRAM has
 RESET_STATUS = 75  # how the stand-in's machine.reset() ends the process

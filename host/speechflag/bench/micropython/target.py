@@ -9,7 +9,7 @@ from speechflag.deploy.compile import compile_firmware, compile_source
 from speechflag_export.image import build_image
 
 if TYPE_CHECKING:
-    from speechflag.model import Model
+    from speechflag.running.model import Model
 
 _PINS = {"rx": 18, "tx": 19}
 # Objects are larger here than on a chip, and the stand-ins share the heap. The published presets

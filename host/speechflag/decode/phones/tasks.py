@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from speechflag.common.errors import InputError
 from speechflag.decode.prompts import prompted
 from speechflag.decode.trials import TrialSet, gather
-from speechflag.errors import InputError
 from speechflag.recordings.recording import Recording
 
 _VOICELESS = ("p", "t", "k", "f", "s", "sh")

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from speechflag.common.errors import require
+from speechflag.common.files import write_atomically
 from speechflag.decode.report import p_text
 from speechflag.decode.spectra import world
 from speechflag.decode.spectra.reconstruction import Reconstruction, wav_bytes
-from speechflag.errors import require
 from speechflag.evaluation.page import Page
-from speechflag.evaluation.tables import counted, figure, format_table, span
-from speechflag.files import write_atomically
+from speechflag.scoring.tables import counted, figure, format_table, span
 
 _COLUMNS = {
     "lsd_db": "LSD",

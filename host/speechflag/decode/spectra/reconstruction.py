@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from speechflag.common.errors import InputError, require
 from speechflag.decode import significance
 from speechflag.decode.confounds import find_confounds, shuffling_units
 from speechflag.decode.folds import time_blocks
@@ -15,8 +16,7 @@ from speechflag.decode.spectra import world
 from speechflag.decode.spectra.envelopes import band_envelopes
 from speechflag.decode.spectra.regression import Autoencoder, predict_codes
 from speechflag.decode.trials import FEWEST_EXAMPLES, Indices, Signal, TrialSet
-from speechflag.errors import InputError, require
-from speechflag.evaluation.intervals import mean_interval
+from speechflag.scoring.intervals import mean_interval
 
 Sounds = Mapping[tuple[str, str], Signal]  # (subject, phone) -> vocoder frames
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from speechflag.common.errors import InputError, require
 from speechflag.decode.trials import Signal
-from speechflag.errors import InputError, require
 from speechflag.labels.audio_file import SUFFIXES, open_sound
 from speechflag.recordings.conform import resample_rows
 

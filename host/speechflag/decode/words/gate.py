@@ -11,10 +11,11 @@ from speechflag.decode.trials import Indices, TrialSet, cut
 from speechflag.decode.words.features import TAIL_SECONDS
 from speechflag.decode.words.model import WordModel
 from speechflag.decode.words.training import fit, name_words, trial_inputs, words_in
-from speechflag.detection import detect
-from speechflag.evaluation.intervals import mean_interval
 from speechflag.evaluation.parallel import run_jobs
-from speechflag.recordings.recording import Interval, Recording
+from speechflag.labels.intervals import Interval
+from speechflag.recordings.recording import Recording
+from speechflag.running.detection import detect
+from speechflag.scoring.intervals import mean_interval
 from speechflag.training import TrainOptions
 from speechflag.training import fit as fit_detector
 

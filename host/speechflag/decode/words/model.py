@@ -14,10 +14,10 @@ import tflite
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from speechflag.common.errors import InputError
+from speechflag.common.files import write_atomically
+from speechflag.common.text import read_bytes
 from speechflag.decode.words import features
-from speechflag.errors import InputError
-from speechflag.files import write_atomically
-from speechflag.text import read_bytes
 from speechflag_export import model_file
 from speechflag_export.graph import quantisation, weighted_layer
 from speechflag_fw.kernels.numpy_net import Stage

@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from speechflag.common.errors import DeviceError, InputError
 from speechflag.decode.networks import balanced_draw, gradient_step, one_hot, seeded_keras
 from speechflag.decode.trials import Indices, Signal, TrialSet, check_examples, gather
 from speechflag.decode.words import features
 from speechflag.decode.words.features import Floats
 from speechflag.decode.words.model import FORMAT, METADATA_NAME, WordModel, parse_words
-from speechflag.engines import stock_interpreter
-from speechflag.errors import DeviceError, InputError
-from speechflag.recordings.recording import Interval, Recording
+from speechflag.labels.intervals import Interval
+from speechflag.recordings.recording import Recording
+from speechflag.running.engines import stock_interpreter
 from speechflag_export import convert, model_file
 from speechflag_fw.settings import MAX_CHANNELS, MAX_RATE, MIN_RATE
 

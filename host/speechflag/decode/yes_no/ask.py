@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from speechflag.common.errors import InputError
 from speechflag.decode.yes_no.features import HEADSET_RATE, features
 from speechflag.decode.yes_no.model import Verdict, YesNoModel
 from speechflag.decode.yes_no.trials import TRIM_SECONDS
-from speechflag.errors import InputError
-from speechflag_fw.ports.linux.main import open_app
+from speechflag_fw.ports.cpython.main import open_app
 from speechflag_fw.units import UV_PER_COUNT
 
 log = logging.getLogger(__name__)

@@ -14,8 +14,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
+from speechflag.common.errors import InputError
 from speechflag.decode.trials import FEWEST_EXAMPLES, Indices, Signal
-from speechflag.errors import InputError
 
 _MAP_SHAPES = ((1, 2), (2, 2), (2, 3), (3, 3), (3, 4), (4, 4))
 _TRIALS_PER_CLUSTER = 4

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from speechflag.common.errors import InputError
+from speechflag.common.files import write_atomically
+from speechflag.common.text import read_text
 from speechflag.decode.significance import is_significant
 from speechflag.decode.trials import FEWEST_EXAMPLES, Signal
 from speechflag.decode.yes_no.classifiers import CLASSIFIERS, classify
 from speechflag.decode.yes_no.trials import ANSWERS
-from speechflag.errors import InputError
-from speechflag.files import write_atomically
-from speechflag.text import read_text
 
 FORMAT = 1
 MAX_TRIALS = 5000

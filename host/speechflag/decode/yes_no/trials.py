@@ -3,10 +3,11 @@
 import re
 from collections.abc import Iterator, Sequence
 
+from speechflag.common.errors import InputError
 from speechflag.decode.prompts import prompted
 from speechflag.decode.trials import TrialSet, gather
-from speechflag.errors import InputError
-from speechflag.recordings.recording import Interval, Recording
+from speechflag.labels.intervals import Interval
+from speechflag.recordings.recording import Recording
 
 ANSWERS = ("no", "yes")
 TRIM_SECONDS = 2

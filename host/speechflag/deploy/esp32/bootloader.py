@@ -6,10 +6,10 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
+from speechflag.common.errors import DeviceError, require
 from speechflag.deploy.esp32.image import ERASED
 from speechflag.deploy.esp32.micropython import BLOCK
 from speechflag.deploy.esp32.repl import open_failure
-from speechflag.errors import DeviceError, require
 
 
 class Bootloader:

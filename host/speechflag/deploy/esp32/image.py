@@ -2,10 +2,10 @@
 
 import json
 
+from speechflag.common.errors import InputError, require
 from speechflag.deploy.esp32 import files
 from speechflag.deploy.esp32.micropython import BLOCK, MicroPython
 from speechflag.deploy.release import Release
-from speechflag.errors import InputError, require
 from speechflag_fw.update.slots import blank_state
 
 ERASED = b"\xff"

@@ -5,7 +5,7 @@ import struct
 from dataclasses import dataclass
 from typing import Any
 
-from speechflag.errors import InputError, require
+from speechflag.common.errors import InputError, require
 
 MAX_BYTES = 16 << 20
 BLOCK = 4096

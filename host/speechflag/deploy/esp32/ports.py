@@ -2,7 +2,7 @@
 
 from serial.tools import list_ports
 
-from speechflag.errors import DeviceError, InputError
+from speechflag.common.errors import DeviceError, InputError
 
 # Espressif's own USB, and the bridges on development boards. 0403:6015 is left out: it is also
 # OpenBCI's dongle.

@@ -11,11 +11,11 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from speechflag.common.errors import DeviceError, require
 from speechflag.deploy.compile import CHIPS, MPY_VERSION
 from speechflag.deploy.devices import Device
 from speechflag.deploy.esp32 import files
 from speechflag.deploy.release import Release, update_source
-from speechflag.errors import DeviceError, require
 
 # Fed only by the host, so a device whose cable is pulled resets into the version that it had.
 WATCHDOG_S = 30

@@ -5,8 +5,8 @@ import logging
 import re
 from pathlib import Path
 
+from speechflag.common.errors import DeviceError, InputError, require
 from speechflag.deploy.esp32.micropython import MAX_BYTES, MicroPython, parse
-from speechflag.errors import DeviceError, InputError, require
 from speechflag.fetch.download import download
 
 ORIGIN = "https://micropython.org/resources/firmware"

@@ -16,7 +16,7 @@ from typing import Any
 import speechflag
 import speechflag_export
 import speechflag_fw
-from speechflag.errors import DeviceError, require
+from speechflag.common.errors import DeviceError, require
 
 _NEWEST_GLIBC = 36  # Bookworm's, the first Raspberry Pi OS with Python 3.11
 _fetching = threading.Lock()

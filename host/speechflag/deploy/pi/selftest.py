@@ -5,10 +5,10 @@ import sys
 import time
 from pathlib import Path
 
-from speechflag.errors import SpeechflagError
-from speechflag.model import load_model
+from speechflag.common.errors import SpeechflagError
+from speechflag.running.model import load_model
 from speechflag_fw import config
-from speechflag_fw.ports.linux.outputs import open_outputs
+from speechflag_fw.ports.cpython.outputs import open_outputs
 from speechflag_fw.update import selftest
 
 

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from speechflag.common.errors import DeviceError
 from speechflag.deploy.devices import Address, Device
 from speechflag.deploy.pi.packages import light_install
 from speechflag.deploy.release import (
@@ -21,7 +22,6 @@ from speechflag.deploy.release import (
     update_source,
     without_loader_imports,
 )
-from speechflag.errors import DeviceError
 
 PATIENCE_S = 30  # of the agent, with a host that has gone silent
 _HERE = Path(__file__).parent

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 from speechflag.recordings import limits, quality
 from speechflag.recordings.contents import Contents
 from speechflag.recordings.options import ReadOptions

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 from speechflag.recordings import counters
 from speechflag.recordings.contents import Contents
 from speechflag.recordings.layout import Layout, sniff_layout

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 from speechflag.recordings import counters
 from speechflag.recordings.channels import looks_like_electrode
 from speechflag.recordings.contents import Contents

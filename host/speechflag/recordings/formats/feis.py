@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from speechflag.errors import InputError
-from speechflag.labels.intervals import label_key
+from speechflag.common.errors import InputError
+from speechflag.labels.intervals import Interval, label_key
 from speechflag.recordings.channels import looks_like_electrode
 from speechflag.recordings.contents import Contents
 from speechflag.recordings.formats.columns import find_column, layout_of, other_columns
 from speechflag.recordings.labelling import runs
 from speechflag.recordings.options import ReadOptions
-from speechflag.recordings.recording import Epoch, Interval
+from speechflag.recordings.recording import Epoch
 from speechflag.recordings.source import Source
 from speechflag.recordings.table import read_table
 from speechflag.recordings.timeline import shorten_pauses

@@ -3,7 +3,8 @@
 import re
 from dataclasses import replace
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
+from speechflag.common.text import is_comment
 from speechflag.recordings.channels import channel_key, looks_like_electrode
 from speechflag.recordings.contents import Contents
 from speechflag.recordings.formats.columns import (
@@ -15,7 +16,6 @@ from speechflag.recordings.formats.columns import (
 from speechflag.recordings.layout import Layout, filled_width
 from speechflag.recordings.options import ReadOptions
 from speechflag.recordings.source import Source
-from speechflag.text import is_comment
 
 _TITLE = re.compile(r"%\s*(OpenBCI Raw E[EX]G Data|OBCI Data Log|OBCI SD Convert)", re.IGNORECASE)
 _GUI_NAME = re.compile(r"EXG Channel \d{1,4}", re.IGNORECASE)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 from speechflag.recordings import counters
 from speechflag.recordings.channels import channel_words, looks_like_electrode
 from speechflag.recordings.contents import Contents

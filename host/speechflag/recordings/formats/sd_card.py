@@ -5,7 +5,7 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 from speechflag.recordings import counters, limits
 from speechflag.recordings.contents import Contents
 from speechflag.recordings.options import ReadOptions

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from speechflag.errors import InputError, require
+from speechflag.common.errors import InputError, require
 from speechflag.recordings import limits, quality
 from speechflag.recordings.channels import looks_like_electrode
 from speechflag.recordings.conform import resample_rows

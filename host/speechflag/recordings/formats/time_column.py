@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from speechflag.errors import InputError
+from speechflag.common.errors import InputError
 from speechflag.recordings.contents import Contents
 from speechflag.recordings.source import Source
 from speechflag.recordings.timeline import unix_seconds

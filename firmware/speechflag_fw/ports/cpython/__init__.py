@@ -1,0 +1,1 @@
+"""The CPython port: a Raspberry Pi or a laptop."""

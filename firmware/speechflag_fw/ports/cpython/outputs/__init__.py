@@ -1,0 +1,57 @@
+"""The Pi's outputs. Each has a thread of its own, so none can delay detection or another."""
+
+import importlib
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
+
+from speechflag_fw.errors import InputError
+from speechflag_fw.ports.cpython.outputs.worker import ConsoleWorker, Event, Worker
+
+if TYPE_CHECKING:
+    from speechflag_fw.config import Config
+    from speechflag_fw.events import Output
+
+# Each is a key of the config, an extra of the package, and a module here with `open_sink(config)`.
+_OUTPUTS = ("gpio", "lsl", "mqtt")
+
+
+class Outputs:
+    """Hands every event to every output."""
+
+    def __init__(self, workers: list[Worker], cleanup: ExitStack) -> None:
+        self._workers = workers
+        self._cleanup = cleanup
+
+    def send(self, kind: bytes, line: bytearray, length: int, speaking: bool) -> None:
+        event = Event.now(kind, bytes(line[:length]), speaking)
+        for worker in self._workers:
+            worker.put(event)
+
+    def close(self) -> None:
+        """Deliver what is waiting, and leave every flag off."""
+        self._cleanup.close()
+
+
+def open_outputs(config: "Config", console: "Output | None" = None) -> Outputs:
+    """Open the outputs that a checked config turns on, and `console` if there is one."""
+    workers: list[Worker] = []
+    with ExitStack() as cleanup:
+        if console is not None:  # closed last, because it waits for its reader
+            workers.append(ConsoleWorker(console))
+            cleanup.callback(workers[-1].close)
+        for name in _OUTPUTS:
+            if config["outputs"][name] is not None:
+                workers.insert(0, _open(name, config))
+                cleanup.callback(workers[0].close)
+        return Outputs(workers, cleanup.pop_all())
+
+
+def _open(name: str, config: "Config") -> Worker:
+    try:
+        module = importlib.import_module(f"{__name__}.{name}")
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"outputs.{name} needs the package '{error.name}', which is not installed. "
+            f"Install speechflag with its '{name}' extra"
+        ) from error
+    return Worker(name, module.open_sink(config))

@@ -1,1 +1,0 @@
-"""The Linux port: a Raspberry Pi, or any host."""

@@ -1,0 +1,164 @@
+"""What a device would say about a recording, computed many frames at a time."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from speechflag.recordings.recording import Recording
+from speechflag.running.analysis import Stretch, analyse, blocks, centres, net_inputs
+from speechflag.running.engines import open_engine
+from speechflag.running.model import Model
+from speechflag_export.settings_json import input_count
+from speechflag_fw.detector import LONG_GAP, Detector
+from speechflag_fw.kernels.numpy_pipeline import Engine
+from speechflag_fw.settings import Settings
+
+if TYPE_CHECKING:
+    from speechflag_fw.events import Output
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """One entry for each frame of a recording."""
+
+    sample: NDArray[np.int64]  # the newest row
+    centre: NDArray[np.int64]
+    score: NDArray[np.int64]
+    speech: NDArray[np.bool_]
+    inputs: NDArray[np.int8]
+    stretches: Sequence[Stretch]
+    rows: int
+
+
+class _Collector:
+    def __init__(self) -> None:
+        self.events: list[dict[str, Any]] = []
+
+    def send(self, kind: bytes, line: bytearray, length: int, speaking: bool) -> None:
+        self.events.append(json.loads(line[:length]))
+
+
+class _Nowhere:
+    """Stands for an output that nobody reads, and for a pipeline whose work is already done."""
+
+    bad_mask = 0
+
+    def send(self, kind: bytes, line: bytearray, length: int, speaking: bool) -> None:
+        pass
+
+    def put(self, row: Sequence[int], slot: int) -> None:
+        pass
+
+    def step(self) -> int:
+        return -1
+
+    def reset(self) -> None:
+        pass
+
+
+def detect(
+    model: Model, recording: Recording, frames: bool = False, engine: str = "builtin"
+) -> list[dict[str, Any]]:
+    """The events that a device would emit for this recording; with `frames`, every frame too."""
+    collector = _Collector()
+    send_events(model, recording, collector, frames, engine)
+    return collector.events
+
+
+def send_events(
+    model: Model,
+    recording: Recording,
+    output: "Output",
+    frames: bool = False,
+    engine: str = "builtin",
+    words: Path | None = None,
+) -> None:
+    """`detect`, into an output."""
+    if words is None:
+        runner = open_engine(engine, model.data, model.layers)
+        _decide(model.settings, _scored(model, recording, runner), output, frames)
+    else:
+        stream(model, recording, model.detector(output, frames, engine, words))
+
+
+def stream(model: Model, recording: Recording, detector: Detector) -> None:
+    """Give a live detector the recording, a row at a time."""
+    rows = model.board_rows(recording)
+    due = 0
+    for index in np.flatnonzero(recording.present()).tolist():
+        if index > due:
+            detector.skip(index - due)
+        detector.push(rows[index].tolist())
+        due = index + 1
+    if due < len(rows):
+        detector.skip(len(rows) - due)
+    detector.finish()
+
+
+def trace(model: Model, recording: Recording, engine: Engine | None = None) -> Trace:
+    """The score and flag of every frame."""
+    runner = engine or open_engine("builtin", model.data, model.layers)
+    scored = _scored(model, recording, runner)
+    return replace(scored, speech=_decide(model.settings, scored, _Nowhere()))
+
+
+def rescore(model: Model, trace: Trace, inputs: NDArray[np.int8] | None = None) -> Trace:
+    """The flag by this model's thresholds and, given other inputs, its scores for those."""
+    if inputs is not None:
+        engine = open_engine("builtin", model.data, model.layers)
+        trace = replace(trace, inputs=inputs, score=_scores(engine, trace.stretches, inputs))
+    return replace(trace, speech=_decide(model.settings, trace, _Nowhere()))
+
+
+def _scored(model: Model, recording: Recording, engine: Engine) -> Trace:
+    settings = model.settings
+    columns = list(model.columns_in(recording))
+    stretches = analyse(settings, recording.counts()[:, columns], recording.present())
+    sample = np.concatenate([np.zeros(0, np.int64), *(each.sample for each in stretches)])
+    no_inputs = np.zeros((0, input_count(settings)), np.int8)
+    inputs = np.concatenate([no_inputs, *(net_inputs(settings, each) for each in stretches)])
+    score = _scores(engine, stretches, inputs)
+    speech = np.zeros(len(score), dtype=bool)
+    rows = len(recording.microvolts)
+    return Trace(sample, centres(settings, sample), score, speech, inputs, stretches, rows)
+
+
+def _scores(
+    engine: Engine, stretches: Sequence[Stretch], inputs: NDArray[np.int8]
+) -> NDArray[np.int64]:
+    scores = [np.zeros(0, np.int64)]
+    for stretch in stretches:
+        own, inputs = np.split(inputs, [len(stretch.sample)])
+        engine.reset()
+        scores += [engine.run(own[at]) * stretch.live[at].any(axis=1) for at in blocks(len(own))]
+    return np.concatenate(scores)
+
+
+def _decide(
+    settings: Settings, trace: Trace, output: "Output", frames: bool = False
+) -> NDArray[np.bool_]:
+    """Walk the firmware's own detector from frame to frame, and return its flag."""
+    detector = Detector(settings, _Nowhere(), output, frames)
+    writer = detector.events
+    scores = iter(trace.score.tolist())
+    speech = []
+    now = -1
+    for stretch in trace.stretches:
+        for sample, bad_mask in zip(
+            stretch.sample.tolist(), stretch.bad_mask.tolist(), strict=True
+        ):
+            writer.clock.advance(sample - now)
+            now = sample
+            detector.decide(next(scores), bad_mask)
+            speech.append(writer.speaking)
+        writer.clock.advance(stretch.stop - 1 - now)
+        now = stretch.stop - 1
+        if stretch.stop < trace.rows:
+            detector.lose_signal(LONG_GAP)
+    detector.finish()
+    return np.array(speech, dtype=bool)

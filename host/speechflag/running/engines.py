@@ -1,0 +1,97 @@
+"""What runs the net: the built-in engine, or a stock TFLite interpreter."""
+
+import importlib
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from speechflag.common.errors import InputError
+from speechflag_fw.kernels.numpy_arithmetic import Ints
+from speechflag_fw.kernels.numpy_net import Net
+from speechflag_fw.kernels.numpy_pipeline import Engine
+from speechflag_fw.network import Layer
+
+_INTERPRETERS = {
+    "litert": ("ai_edge_litert.interpreter", "pip install ai-edge-litert"),
+    "tflite-runtime": (
+        "tflite_runtime.interpreter",
+        "pip install tflite-runtime 'numpy<2' (Python 3.11 at most)",
+    ),
+}
+ENGINES = ("builtin", *_INTERPRETERS)
+# LiteRT rounds once where tflite-micro rounds twice, so single scores differ by a few steps.
+_MEAN_DIFFERENCE = 4.0
+
+
+def windows(inputs: NDArray[np.int8], frames: int) -> NDArray[np.int8]:
+    """(frames, inputs) to each run of `frames` rows, as the graph takes them."""
+    return sliding_window_view(inputs, frames, axis=0).swapaxes(1, 2)
+
+
+class _Interpreter:
+    """Gives a stock interpreter the whole window for each frame."""
+
+    def __init__(self, interpreter: Any) -> None:
+        self._interpreter = interpreter
+        self._input = self._interpreter.get_input_details()[0]
+        self._output = self._interpreter.get_output_details()[0]["index"]
+        self.reset()
+
+    def reset(self) -> None:
+        _, frames, width = self._input["shape"]
+        self._history = np.zeros((frames - 1, width), dtype=np.int8)
+
+    def run(self, inputs: NDArray[np.int8]) -> Ints:
+        past = np.concatenate([self._history, inputs])
+        scores = []
+        for window in windows(past, len(self._history) + 1):
+            self._interpreter.set_tensor(self._input["index"], window[None].copy())
+            self._interpreter.invoke()
+            scores.append(self._interpreter.get_tensor(self._output).item() + 128)
+        self._history = past[len(inputs) :]
+        return np.array(scores, dtype=np.int64)
+
+
+def stock_interpreter(name: str, data: bytes) -> Any:
+    """LiteRT's or tflite-runtime's interpreter for a file, having run it once."""
+    if name not in _INTERPRETERS:
+        raise InputError(f"there is no engine '{name}'. Choose from {', '.join(ENGINES)}")
+    module_name, install = _INTERPRETERS[name]
+    try:
+        module = importlib.import_module(module_name)
+        # The reference kernels come closest to the device's rounding, and start no threads.
+        interpreter = module.Interpreter(
+            model_content=data, experimental_op_resolver_type=module.OpResolverType.BUILTIN_REF
+        )
+        interpreter.allocate_tensors()
+        inputs = interpreter.get_input_details()[0]
+        interpreter.set_tensor(inputs["index"], np.zeros(inputs["shape"], dtype=np.int8))
+        interpreter.invoke()
+    except (ImportError, AttributeError, SystemError, RuntimeError, ValueError) as error:
+        raise InputError(
+            f"the {name} engine does not work here, with NumPy {np.__version__}: {error}. "
+            f"Use --engine builtin, or: {install}"
+        ) from error
+    return interpreter
+
+
+def open_engine(name: str, data: bytes, layers: tuple[Layer, ...]) -> Engine:
+    """An engine for a model file's bytes and layers. A stock one has passed a trial."""
+    if name == "builtin":
+        return Net(layers)
+    engine = _Interpreter(stock_interpreter(name, data))
+    trial = np.random.default_rng(0).normal(0, 24, (64, layers[0].weights.shape[1]))
+    if not agrees(engine, layers, trial.astype(np.int8)):
+        raise InputError(
+            f"the {name} engine misreads this model. Upgrade it, or use --engine builtin"
+        )
+    return engine
+
+
+def agrees(engine: Engine, layers: tuple[Layer, ...], inputs: NDArray[np.int8]) -> bool:
+    """Whether an engine at rest scores these frames as the built-in one does, rounding apart."""
+    difference = np.abs(engine.run(inputs) - Net(layers).run(inputs)).mean()
+    engine.reset()
+    return bool(difference <= _MEAN_DIFFERENCE)

@@ -1,0 +1,1 @@
+"""Compares flags with labels. Training builds on this, and `evaluation` on both."""
