@@ -183,9 +183,9 @@ def _spans(parts: Sequence[Outcome], mask: NDArray[np.bool_]) -> list[tuple[floa
 
 
 def _name_rows(axes: Any, names: Sequence[str]) -> None:
-    printable = ("".join(filter(str.isprintable, name)) for name in names)
     short = [
-        name if len(name) <= _LONGEST_NAME else f"…{name[-_LONGEST_NAME:]}" for name in printable
+        name if len(name) <= _LONGEST_NAME else f"…{name[-_LONGEST_NAME:]}"
+        for name in map(printable, names)
     ]
     axes.set_yticks(range(len(names)), short)
     axes.set_ylim(len(names) - 0.4, -0.6)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from speechflag.common.terminal import printable
 from speechflag.scoring.intervals import Bounds
 
 # Each figure's key, its column heading and its decimal places.
@@ -44,7 +45,7 @@ def format_table(
 ) -> str:
     """Aligned columns; the first `text_columns` are words and the rest figures."""
     table = [
-        [_printable(cell) for cell in row] for row in (header, *rows, *([footer] if footer else []))
+        [printable(cell) for cell in row] for row in (header, *rows, *([footer] if footer else []))
     ]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     lines = [
@@ -85,8 +86,3 @@ def format_result(result: Mapping[str, Any]) -> str:
             f"so int8 costs {figure(result['float_f1'] - result['f1'])}"
         )
     return "\n".join(lines)
-
-
-def _printable(cell: object) -> str:
-    """A name must not break a row or steer the terminal."""
-    return "".join(mark if mark.isprintable() else repr(mark)[1:-1] for mark in str(cell))
