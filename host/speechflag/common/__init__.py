@@ -1,1 +1,1 @@
-"""What every part uses: errors, safe writing of files, and reading text."""
+"""What every part uses: errors, safe writing of files, and reading and showing text."""

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
+from speechflag.common.terminal import printable
 from speechflag.evaluation.page import BLUE, GREEN, GREY, ORANGE, RED
 from speechflag.evaluation.reliance import Reliance, remove_band
 from speechflag.scoring import metrics
