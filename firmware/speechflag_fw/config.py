@@ -16,11 +16,22 @@ ESP32 = "esp32"
 BOARDS = ("cyton", "daisy", "ganglion", "thinkgear")
 MAX_BYTES = 16384
 
+GAINS = (1, 2, 4, 6, 8, 12, 24)
+INPUTS = ("common", "differential")
+
 _NAME_BYTES = 29  # all that a BLE scan response holds
 _NAME_LETTERS = "abcdefghijklmnopqrstuvwxyz0123456789._-"
+_CYTON_CHANNELS = {"cyton": 8, "daisy": 16}
+_NOT_FOR = {  # keys of the link table that a board has no use for
+    "cyton": ("address", "firmware"),
+    "daisy": ("address", "firmware"),
+    "ganglion": ("rx", "tx", "listen_only", "wired"),
+    "thinkgear": ("address", "firmware", "wired"),
+}
 
-# A key is (kind, default, the only port that has it). A kind is bool, str, a range, a tuple of
-# choices, or a table of keys. A default of `...` marks a key that must be given.
+# A key is (kind, default, the only port that has it). A kind is bool, str, list (of texts), a
+# range, a tuple of choices, or a table of keys. `[kind]` is one value for all of a Cyton's
+# channels, or a list with a value for each. A default of `...` marks a key that must be given.
 _PIN = range(55)
 _UART = range(1, 3)  # UART 0 is the console
 _TEXT = (str, None, None)
@@ -38,6 +49,10 @@ _KEYS: "dict[str, Any]" = {
             "wired": (bool, False, None),
             "address": _TEXT,
             "firmware": ((2, 3), None, None),
+            "gain": ([GAINS], None, None),
+            "inputs": ([INPUTS], None, None),
+            "bias": ([bool], None, None),
+            "unused": ([range(1, 17)], None, None),
         },
         {},
         None,
@@ -49,6 +64,7 @@ _KEYS: "dict[str, Any]" = {
     ),
     "frames": (bool, False, None),
     "health_s": (range(3601), 10, None),
+    "cpu_mhz": ((80, 160, 240), None, ESP32),
     "outputs": (
         {
             "gpio": ({"pin": (_PIN, ..., None), "active_low": (bool, False, None)}, None, None),
@@ -64,6 +80,17 @@ _KEYS: "dict[str, Any]" = {
             ),
             "ble": ({}, None, ESP32),
             "lsl": ({"stream": _TEXT}, None, LINUX),
+            "key": ({"key": (str, ..., None)}, None, LINUX),
+            "command": ({"start": (list, None, None), "end": (list, None, None)}, None, LINUX),
+            "osc": (
+                {
+                    "host": (str, "127.0.0.1", None),
+                    "port": (range(1, 65536), ..., None),
+                    "address": (str, "/speechflag", None),
+                },
+                None,
+                LINUX,
+            ),
             "mqtt": (
                 {
                     "host": (str, ..., None),
@@ -84,6 +111,21 @@ _KEYS: "dict[str, Any]" = {
         None,
     ),
 }
+
+
+class SettingError(InputError):
+    """One key is wrong. The message is `key`, as in "link.rx", and then `problem`."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(key + " " + problem)
+        self.key = key
+        self.problem = problem
+
+
+class UnknownKeyError(SettingError):
+    def __init__(self, key: str, hint: str) -> None:
+        super().__init__("unknown key", "%r. %s" % (key, hint))
+        self.key = key
 
 
 def load(path: str, port: str) -> "Config":
@@ -120,17 +162,24 @@ def check(given: object, port: str) -> "Config":
         or name.lower().strip(_NAME_LETTERS)
         or len(name.encode()) > len(name)
     ):
-        raise InputError(
-            "name must be 1 to %d letters, digits, dots, dashes or underscores" % _NAME_BYTES
+        raise SettingError(
+            "name", "must be 1 to %d letters, digits, dots, dashes or underscores" % _NAME_BYTES
         )
     on, off = config["thresholds"]["on"], config["thresholds"]["off"]
     if on and off and off > on:
-        raise InputError("thresholds.off is above thresholds.on. Lower it")
+        raise SettingError("thresholds.off", "is above thresholds.on. Lower it")
     _check_link(config["link"], config["board"], port)
     _check_pins(config, port)
-    if config["outputs"]["mqtt"]:
-        _check_mqtt(config["outputs"]["mqtt"])
+    _check_outputs(config["outputs"])
     return config
+
+
+def only_on(port: str) -> "list[str]":
+    """The keys that no other port has, as in "link.rx"."""
+    found = [key for key, (_, _, only) in _KEYS.items() if only == port]
+    for table in ("link", "outputs"):
+        found += [table + "." + key for key, kind in _KEYS[table][0].items() if kind[2] == port]
+    return found
 
 
 def pins(config: "Config") -> "list[tuple[str, int]]":
@@ -150,20 +199,20 @@ def pins(config: "Config") -> "list[tuple[str, int]]":
 
 def _table(given: object, keys: "dict[str, Any]", prefix: str, port: str) -> "Config":
     if not isinstance(given, dict):
-        raise InputError("%s must be a table of keys" % (prefix[:-1] or "the config"))
+        raise SettingError(prefix[:-1] or "the config", "must be a table of keys")
     for key in given:
         if key not in keys:
             known = ", ".join(sorted(name for name in keys if keys[name][2] in (None, port)))
-            raise InputError("unknown key %r. Known there: %s" % (prefix + key, known or "none"))
+            raise UnknownKeyError(prefix + key, "Known there: " + (known or "none"))
     table = {}
     for key, (kind, default, only) in keys.items():
         value = given.get(key)
         if value is None:
             value = default
         if value is ...:
-            raise InputError("%s%s is missing. Add it" % (prefix, key))
+            raise SettingError(prefix + key, "is missing. Add it")
         if only and only != port and value != default:
-            raise InputError("%s%s exists only on %s. Remove it" % (prefix, key, only))
+            raise SettingError(prefix + key, "exists only on %s. Remove it" % only)
         table[key] = None if value is None else _value(value, kind, prefix + key, port)
     return table
 
@@ -171,11 +220,19 @@ def _table(given: object, keys: "dict[str, Any]", prefix: str, port: str) -> "Co
 def _value(value: "Any", kind: "Any", key: str, port: str) -> "Any":
     if isinstance(kind, dict):
         return _table(value, kind, key + ".", port)
+    if isinstance(kind, list):
+        if isinstance(value, list):
+            return [_value(item, kind[0], key, port) for item in value]
+        kind = kind[0]
     if kind is bool:
         good, wanted = type(value) is bool, "true or false"
     elif kind is str:
         good = type(value) is str and value != "" and min(value) >= " "
         wanted = "one line of text, in quotes"
+    elif kind is list:
+        good = type(value) is list and all(type(word) is str and "\0" not in word for word in value)
+        good = good and bool(value and value[0])
+        wanted = 'a list of a program and its arguments, as in ["echo", "hello"]'
     elif isinstance(kind, tuple):
         good = type(value) is type(kind[0]) and value in kind
         wanted = "one of " + ", ".join(str(choice) for choice in kind)
@@ -183,36 +240,58 @@ def _value(value: "Any", kind: "Any", key: str, port: str) -> "Any":
         good = type(value) is int and kind[0] <= value <= kind[-1]
         wanted = "a whole number from %d to %d" % (kind[0], kind[-1])
     if not good:
-        raise InputError("%s must be %s" % (key, wanted))
+        raise SettingError(key, "must be " + wanted)
     return value
 
 
 def _check_link(link: "Config", board: str, port: str) -> None:
-    if board == "ganglion":
-        foreign = ["rx", "tx", "listen_only", "wired"]
-    else:
-        foreign = (
-            ["address", "firmware", "wired"] if board == "thinkgear" else ["address", "firmware"]
-        )
-        if port == ESP32 and (link["rx"] is None or link["tx"] is None):
-            # Left unsaid, a UART takes default pins that the flash or PSRAM may be using.
-            raise InputError("link.rx and link.tx must both name a pin, even one left unconnected")
-    for key in foreign:
+    _check_wiring(link, board)
+    for key in _NOT_FOR[board]:
         if link[key] is not None and link[key] is not False:
-            raise InputError("link.%s does not apply to a %s. Remove it" % (key, board))
+            raise SettingError("link." + key, "does not apply to a %s. Remove it" % board)
+    if port == ESP32 and board != "ganglion" and (link["rx"] is None or link["tx"] is None):
+        # Left unsaid, a UART takes default pins that the flash or PSRAM may be using.
+        raise InputError("link.rx and link.tx must both name a pin, even one left unconnected")
+
+
+def _check_wiring(link: "Config", board: str) -> None:
+    count = _CYTON_CHANNELS.get(board, 0)
+    for key in ("gain", "inputs", "bias", "unused"):
+        value = link[key]
+        if value is None:
+            continue
+        if not count:
+            raise SettingError("link." + key, "does not apply to a %s. Remove it" % board)
+        if key == "unused":
+            if not isinstance(value, list) or max(value + [0]) > count or len(set(value)) == count:
+                raise SettingError(
+                    "link.unused", "must be a list of channels from 1 to %d, but not all" % count
+                )
+        elif isinstance(value, list) and not 0 < len(value) <= count:
+            raise SettingError("link." + key, "must be one value, or a list of 1 to %d" % count)
 
 
 def _check_pins(config: "Config", port: str) -> None:
     users: "dict[int, str]" = {}
     for key, pin in pins(config):
         if pin in users:
-            raise InputError("%s and %s are both pin %d. Move one" % (users[pin], key, pin))
+            raise SettingError(users[pin], "and %s are both pin %d. Move one" % (key, pin))
         if port == LINUX and pin > 27:
-            raise InputError("%s must be a BCM number from 0 to 27" % key)
+            raise SettingError(key, "must be a BCM number from 0 to 27")
         users[pin] = key
     uart = config["outputs"]["uart"]
     if uart and config["board"] != "ganglion" and uart["uart"] == config["link"]["uart"]:
         raise InputError("link.uart and outputs.uart.uart are the same UART. Change one")
+
+
+def _check_outputs(outputs: "Config") -> None:
+    command, osc = outputs["command"], outputs["osc"]
+    if command and not (command["start"] or command["end"]):
+        raise SettingError("outputs.command", "needs start, end or both. Add one")
+    if osc and not osc["address"].startswith("/"):
+        raise SettingError("outputs.osc.address", "must start with /")
+    if outputs["mqtt"]:
+        _check_mqtt(outputs["mqtt"])
 
 
 def _check_mqtt(mqtt: "Config") -> None:
@@ -223,7 +302,7 @@ def _check_mqtt(mqtt: "Config") -> None:
         ("key_file", "cert_file"),
     ):
         if mqtt[key] and not mqtt[needed]:
-            raise InputError("outputs.mqtt.%s needs outputs.mqtt.%s. Set it" % (key, needed))
+            raise SettingError("outputs.mqtt." + key, "needs outputs.mqtt.%s. Set it" % needed)
     topic = mqtt["topic"] or ""
     if "#" in topic or "+" in topic or topic.startswith("$"):
-        raise InputError("outputs.mqtt.topic cannot hold # or +, or start with $. Rename it")
+        raise SettingError("outputs.mqtt.topic", "cannot hold # or +, or start with $. Rename it")

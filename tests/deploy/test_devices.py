@@ -1,9 +1,10 @@
 import re
+from pathlib import Path
 
 import pytest
 
 from speechflag.common.errors import InputError
-from speechflag.deploy.devices import Address, read_devices
+from speechflag.deploy.devices import Address, read_devices, read_for_this_computer
 from tests.deploy.descriptions import device_file
 from tests.support import ROOT
 
@@ -64,6 +65,30 @@ def test_tls_files_travel_with_the_config(tmp_path):
     assert files == {config["outputs"]["mqtt"]["ca_file"]: b"certificate\n"}
 
 
+def test_the_starter_is_meant_unless_a_file_has_its_name(tmp_path):
+    path = device_file(tmp_path, "starter")
+    assert read_devices(path)[0].model == Path("starter")
+    (tmp_path / "starter").touch()
+    assert read_devices(path)[0].model == tmp_path / "starter"
+
+
+def test_a_chips_file_runs_on_this_computer_without_the_chips_own_keys(tmp_path, caplog):
+    path = device_file(tmp_path, "m", outputs__gpio__pin=2, link__gain=8, mains=60, channels=[2, 1])
+    model, config, mains, channels = read_for_this_computer(path)
+    assert (model, mains, channels) == (str(tmp_path / "m"), 60, (2, 1))
+    assert (config["link"]["gain"], config["link"]["rx"]) == (8, None)
+    assert "ignoring link.rx, link.tx, outputs.gpio" in caplog.text
+
+
+def test_one_device_of_a_fleet_runs_on_this_computer(tmp_path, monkeypatch):
+    monkeypatch.setenv("BROKER_PASSWORD", "shared")
+    path = write(tmp_path, FLEET.replace('"broker",', '"broker", tls = true, ca_file = "ca.pem",'))
+    mqtt = read_for_this_computer(path, "bo").config["outputs"]["mqtt"]
+    assert (mqtt["password"], mqtt["ca_file"]) == ("shared", str(tmp_path / "ca.pem"))
+    with pytest.raises(InputError, match="Choose one with --only"):
+        read_for_this_computer(path)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
     clean = read_devices(write(tmp_path, FLEET))
@@ -97,6 +122,11 @@ def test_an_option_replaces_the_address_of_one_device_only(tmp_path):
         ("esp32c3", {"outputs__uart__tx": 6, "outputs__uart__rx": 7}, "has only UART 1"),
         ("pi", {"link__port": "/dev/serial0", "outputs__gpio__pin": 14}, "the serial port"),
         ("esp32", {"outputs__mqtt__host": "b"}, "exists only on linux"),
+        ("esp32c3", {"cpu_mhz": 240}, "line 7: cpu_mhz is above the 160 MHz"),
+        ("esp32", {"mains": "50"}, "mains must be 50 or 60"),
+        ("esp32", {"channels": [1, 1]}, "different numbers from 1 to 16"),
+        ("esp32", {"channels": "1-4"}, "different numbers from 1 to 16"),
+        ("esp32", {"fast": True}, "only a Pi can have it"),
         ("esp8266", {}, "target must be one of"),
         ("esp32", {"host": "ada"}, "is reached through port"),
         ("pi", {"host": "-oProxyCommand=x"}, "is not [USER@]NAME"),
@@ -118,7 +148,8 @@ def test_a_mistake_is_named(tmp_path, target, keys, message):
         ('"bo"', '"ada"', "two devices are named ada"),
         ('root = "card"', 'host = "pi@ada.local"', "ada and bo are both at pi@ada.local"),
         ('root = "card"', "", "bo has no port, host or root"),
-        ('"daisy"', '"dasy"', "device 2: board must be one of"),
+        ('"daisy"', '"dasy"', "line 17, device 2: board must be one of"),
+        ("pin = 17", "pin = [\n1,\n]", "line 6, device 1: outputs.gpio.pin must be"),
         ("[[devices]]", "[[device]]", "Did you mean devices?"),
         ('name = "bo"', "", "device 2: name is missing"),
     ],
@@ -130,7 +161,7 @@ def test_a_mistake_in_a_fleet_is_named(tmp_path, old, new, message):
 
 @pytest.mark.parametrize("page", ["devices.md", "esp32.md", "raspberry-pi.md"])
 def test_the_examples_in_the_docs_are_valid(tmp_path, page):
-    examples = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
+    examples = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/how-to" / page).read_text(), re.S)
     assert examples
     for example in examples:
         assert read_devices(write(tmp_path, example))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from speechflag.common.errors import InputError
-from speechflag.deploy.devices import PI, Address, Device, read_devices
+from speechflag.deploy.devices import PI, Address, Device, model_path, read_devices
 from speechflag.deploy.fleet import FAILED, Job, Member, for_each
 
 
@@ -41,7 +41,7 @@ def chosen_devices(args: argparse.Namespace) -> list[Device]:
     """The devices of the file, after --only and the options that replace its keys."""
     overrides = {key: vars(args)[key] for key in ("port", "host", "root") if vars(args).get(key)}
     if vars(args).get("model"):
-        overrides["model"] = str(args.model.absolute())
+        overrides["model"] = str(model_path(Path.cwd(), str(args.model)))
     return read_devices(args.file, overrides, args.only or ())
 
 

@@ -2,26 +2,35 @@
 
 import copy
 import difflib
+import logging
 import os
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from speechflag.common.errors import InputError
 from speechflag.common.text import read_text, read_toml
+from speechflag.deploy.compile import CHIPS
 from speechflag.deploy.pins import TARGETS, check_pins
+from speechflag.deploy.toml_lines import KeyPath, line_of
 from speechflag_fw import config as device_config
+from speechflag_fw.boards import SPECS
+from speechflag_fw.config import SettingError, UnknownKeyError
 
 FORMAT = 1
 PI = "pi"
+STARTER = "starter"
 MAX_DEVICES = 1000
-_HOST_KEYS = ("target", "model", "port", "host", "root")
-_DEVICE_KEYS = ("name", "board", "link", "thresholds", "frames", "health_s", "outputs")
+_TEXT_KEYS = ("target", "model", "port", "host", "root")
+_HOST_KEYS = (*_TEXT_KEYS, "mains", "channels", "fast")
+_DEVICE_KEYS = ("name", "board", "link", "thresholds", "frames", "health_s", "cpu_mhz", "outputs")
 _PASSWORD_KEYS = ("password", "password_env", "password_file")
 _TLS_FILES = ("ca_file", "cert_file", "key_file")
 _SSH_HOST = re.compile(r"(ssh://)?(\w[\w.-]*@)?(\w[\w.:%-]*|\[[\w:%]+\](:\d+)?)", re.ASCII)
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -36,7 +45,9 @@ class Address:
         if self.port and self.is_pi:
             raise InputError("port is for an ESP32, and host and root are for a Pi. Give one kind")
         if self.host and not _SSH_HOST.fullmatch(self.host):
-            raise InputError(f"host {self.host!r} is not [USER@]NAME or ssh://[USER@]NAME:PORT")
+            raise SettingError(
+                "host", f"{self.host!r} is not [USER@]NAME or ssh://[USER@]NAME:PORT"
+            )
 
     @property
     def is_pi(self) -> bool:
@@ -54,20 +65,15 @@ class Device:
     address: Address
     folder: Path  # of the TOML file, where its relative paths start
     table: dict[str, Any] = field(repr=False)  # the keys that go to the device, as given
+    mains: int | None = None
+    channels: tuple[int, ...] | None = None  # the board's, from 1
+    fast: bool = False  # a Pi gets the `fast` extra
 
     def settings(self) -> tuple[dict[str, Any], dict[str, bytes]]:
         """The config with its password filled in, and the TLS files that it names."""
-        table = copy.deepcopy(self.table)
+        table = _with_password(self.table, self.folder)
         mqtt = table.get("outputs", {}).get("mqtt", {})
         files = {}
-        if variable := mqtt.pop("password_env", None):
-            if not os.environ.get(variable):
-                raise InputError(
-                    "the variable that outputs.mqtt.password_env names is not set. Export it"
-                )
-            mqtt["password"] = os.environ[variable]
-        if name := mqtt.pop("password_file", None):
-            mqtt["password"] = read_text(_resolve(self.folder, name)).rstrip("\r\n")
         for key in _TLS_FILES:
             if key in mqtt:
                 source, mqtt[key] = _resolve(self.folder, mqtt[key]), f"tls/{key}.pem"
@@ -75,33 +81,92 @@ class Device:
         return _config(table, self.target), files
 
 
+class LocalDevice(NamedTuple):
+    """What `run` takes from a device file."""
+
+    model: str | None  # a path or "starter"
+    config: dict[str, Any]
+    mains: int | None
+    channels: tuple[int, ...] | None  # the board's, from 1
+
+
 def read_devices(
     path: Path, overrides: dict[str, str] | None = None, only: Collection[str] = ()
 ) -> list[Device]:
     """The devices of a device or fleet file, or `only` some. `overrides` replace their keys."""
     overrides = overrides or {}
+    devices = []
+    for index, table in _chosen_tables(path, only):
+        with _naming_the_place(path, index):
+            devices.append(_device(table, path.absolute().parent, overrides))
+    with _naming_the_place(path):
+        if len(devices) > 1 and (options := sorted(set(overrides) - {"model"})):
+            raise InputError(f"--{options[0]} is for one device. Choose it with --only")
+        _check_distinct(devices)
+    return devices
+
+
+def read_for_this_computer(path: Path, only: str | None = None) -> LocalDevice:
+    """One device of a file, to be run here. Its address and its chip's own keys are ignored."""
+    (index, table), *others = _chosen_tables(path, [only] if only else ())
+    if others:
+        raise InputError(f"{path} lists {len(others) + 1} devices. Choose one with --only")
+    folder = path.absolute().parent
+    with _naming_the_place(path, index):
+        _check_keys(table, _HOST_KEYS + _DEVICE_KEYS)
+        sent = _keys_for_the_device(table)
+        unusable = device_config.only_on(device_config.ESP32)
+        if "target" in table and _target(_text(table["target"], "target")) != PI:
+            unusable.append("outputs.gpio")
+        if dropped := [key for key in unusable if _drop(sent, key)]:
+            _log.warning("%s: ignoring %s, meant for an ESP32", path, ", ".join(dropped))
+        device_config.check(_with_stand_in_password(sent), device_config.LINUX)
+        config = device_config.check(_with_password(sent, folder), device_config.LINUX)
+        mqtt = config["outputs"]["mqtt"] or {}
+        mqtt |= {key: str(_resolve(folder, mqtt[key])) for key in _TLS_FILES if mqtt.get(key)}
+        model = (
+            str(model_path(folder, _text(table["model"], "model"))) if "model" in table else None
+        )
+        return LocalDevice(model, config, _mains(table), _channels(table, config["board"]))
+
+
+def model_path(folder: Path, name: str) -> Path:
+    """The model that `name` means in `folder`: a file, or else the bare word for the starter."""
+    path = _resolve(folder, name)
+    return Path(STARTER) if name == STARTER and not path.is_file() else path
+
+
+def _chosen_tables(path: Path, only: Collection[str]) -> list[tuple[int | None, dict[str, Any]]]:
+    """Each device's keys, defaults included, with its index if the file is a fleet."""
     document = read_toml(path)
     version = document.pop("format", FORMAT)
     if type(version) is not int or version != FORMAT:
         raise InputError(f"{path}: this speechflag reads format {FORMAT} only. Upgrade it")
-    where = ""
-    try:
-        tables = _fleet_tables(document) if {"devices", "defaults"} & set(document) else [document]
-        names = [str(table.get("name")) for table in tables]
+    with _naming_the_place(path):
+        tables: list[tuple[int | None, dict[str, Any]]] = [(None, document)]
+        if {"devices", "defaults"} & set(document):
+            tables = list(enumerate(_fleet_tables(document)))
+        names = [str(table.get("name")) for _, table in tables]
         if missing := sorted(set(only) - set(names)):
             raise InputError(f"no device is named {missing[0]!r}. It lists {', '.join(names)}")
-        devices = []
-        for number, table in enumerate(tables, 1):
-            where = f", device {number}" if table is not document else ""
-            if not only or table.get("name") in only:
-                devices.append(_device(table, path.absolute().parent, overrides))
-        where = ""
-        if len(devices) > 1 and (options := sorted(set(overrides) - {"model"})):
-            raise InputError(f"--{options[0]} is for one device. Choose it with --only")
-        _check_distinct(devices)
+    return [(index, table) for index, table in tables if not only or table.get("name") in only]
+
+
+@contextmanager
+def _naming_the_place(path: Path, index: int | None = None) -> Iterator[None]:
+    """Begin a refusal with the file, the line that sets the wrong key, and the fleet's device."""
+    try:
+        yield
     except InputError as error:
-        raise InputError(f"{path}{_line_of(path, str(error)) or where}: {error}") from None
-    return devices
+        place = [str(path)]
+        if isinstance(error, SettingError):
+            tables: list[KeyPath] = [()] if index is None else [("devices", index), ("defaults",)]
+            keys = [(*table, *error.key.split(".")) for table in tables]
+            if line := line_of(read_text(path), keys):
+                place.append(f"line {line}")
+        if index is not None:
+            place.append(f"device {index + 1}")
+        raise InputError(f"{', '.join(place)}: {error}") from None
 
 
 def _fleet_tables(document: dict[str, Any]) -> list[dict[str, Any]]:
@@ -136,7 +201,7 @@ def _merged(defaults: dict[str, Any], table: dict[str, Any]) -> dict[str, Any]:
 
 def _device(table: dict[str, Any], folder: Path, overrides: dict[str, str]) -> Device:
     _check_keys(table, _HOST_KEYS + _DEVICE_KEYS)
-    given = {key: _text(table[key], key) for key in _HOST_KEYS if key in table}
+    given = {key: _text(table[key], key) for key in _TEXT_KEYS if key in table}
     if set(overrides) - {"model"}:
         given = {key: value for key, value in given.items() if key in ("target", "model")}
     if "root" in given and "host" not in given:
@@ -145,18 +210,76 @@ def _device(table: dict[str, Any], folder: Path, overrides: dict[str, str]) -> D
     for key in ("name", "target", "model"):
         if key not in table and key not in given:
             raise InputError(f"{key} is missing. Add it above the first [table]")
-    target = given["target"].lower().replace("-", "")
-    if target not in TARGETS:
-        raise InputError(f"target must be one of {', '.join(TARGETS)}")
+    target = _target(given["target"])
     address = Address(given.get("port"), given.get("host"), given.get("root"))
     if address != Address() and address.is_pi != (target == PI):
         wanted = "host or root" if target == PI else "port"
         raise InputError(f"the target {target} is reached through {wanted}. Give that alone")
-    sent = {key: table[key] for key in _DEVICE_KEYS if key in table}
+    sent = _keys_for_the_device(table)
+    config = _config(_with_stand_in_password(sent), target)
+    fast = table.get("fast", False)
+    if type(fast) is not bool or (fast and target != PI):
+        raise SettingError("fast", "must be true or false, and only a Pi can have it")
+    model = model_path(folder, given["model"])
+    mains, channels = _mains(table), _channels(table, config["board"])
+    return Device(config["name"], target, model, address, folder, sent, mains, channels, fast)
+
+
+def _target(text: str) -> str:
+    target = text.lower().replace("-", "")
+    if target not in TARGETS:
+        raise SettingError("target", f"must be one of {', '.join(TARGETS)}")
+    return target
+
+
+def _mains(table: dict[str, Any]) -> int | None:
+    mains = table.get("mains")
+    if mains not in (None, 50, 60):
+        raise SettingError("mains", "must be 50 or 60, without quotes")
+    return mains and int(mains)
+
+
+def _channels(table: dict[str, Any], board: str) -> tuple[int, ...] | None:
+    channels, count = table.get("channels"), SPECS[board][1]
+    if channels is None:
+        return None
+    if not (
+        isinstance(channels, list)
+        and all(type(number) is int and 1 <= number <= count for number in channels)
+        and 0 < len(channels) == len(set(channels))
+    ):
+        raise SettingError(
+            "channels", f"must list different numbers from 1 to {count}, in [brackets]"
+        )
+    return tuple(channels)
+
+
+def _keys_for_the_device(table: dict[str, Any]) -> dict[str, Any]:
+    sent = copy.deepcopy({key: table[key] for key in _DEVICE_KEYS if key in table})
     if isinstance(sent.get("board"), str):
         sent["board"] = sent["board"].lower()
-    name = _config(_with_stand_in_password(sent), target)["name"]
-    return Device(name, target, _resolve(folder, given["model"]), address, folder, sent)
+    return sent
+
+
+def _drop(table: dict[str, Any], dotted_key: str) -> bool:
+    """Remove a key such as "link.rx", and say whether it was there."""
+    outer, _, key = dotted_key.rpartition(".")
+    inner = table.get(outer) if outer else table
+    return isinstance(inner, dict) and inner.pop(key, None) is not None
+
+
+def _with_password(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    table = copy.deepcopy(table)
+    mqtt = table.get("outputs", {}).get("mqtt", {})
+    if variable := mqtt.pop("password_env", None):
+        if not os.environ.get(variable):
+            raise InputError(
+                "the variable that outputs.mqtt.password_env names is not set. Export it"
+            )
+        mqtt["password"] = os.environ[variable]
+    if name := mqtt.pop("password_file", None):
+        mqtt["password"] = read_text(_resolve(folder, name)).rstrip("\r\n")
+    return table
 
 
 def _with_stand_in_password(table: dict[str, Any]) -> dict[str, Any]:
@@ -177,6 +300,8 @@ def _config(table: dict[str, Any], target: str) -> dict[str, Any]:
     port = device_config.LINUX if target == PI else device_config.ESP32
     config = device_config.check(table, port)
     check_pins(config, target)
+    if target in CHIPS and (config["cpu_mhz"] or 0) > (mhz := CHIPS[target].clock_hz // 10**6):
+        raise SettingError("cpu_mhz", f"is above the {mhz} MHz of an {target}. Lower it")
     return config
 
 
@@ -203,26 +328,16 @@ def _check_keys(table: dict[str, Any], known: Iterable[str]) -> None:
         if key not in known:
             close = difflib.get_close_matches(key.lower(), known, 1)
             hint = f"Did you mean {close[0]}?" if close else f"Known there: {', '.join(known)}"
-            raise InputError(f"unknown key {key!r}. {hint}")
+            raise UnknownKeyError(key, hint)
 
 
 def _text(value: object, key: str) -> str:
     if not isinstance(value, str) or not value or min(value) < " ":
-        raise InputError(
-            f"{key} must be one line of text, in quotes (single ones if it holds a backslash)"
+        raise SettingError(
+            key, "must be one line of text, in quotes (single ones if it holds a backslash)"
         )
     return value
 
 
 def _resolve(folder: Path, name: str) -> Path:
     return folder / os.path.expanduser(name)
-
-
-def _line_of(path: Path, message: str) -> str:
-    """Where the key that a message starts with is set, if only one line can be meant."""
-    key = re.match(r"(?:unknown key ')?(?:[\w-]+\.)*([\w-]+)", message)
-    if not key or " is missing" in message:
-        return ""
-    setting = re.compile(rf"\s*\[*([\w-]+\.)*{re.escape(key[1])}\s*[=\].]")
-    lines = [n for n, line in enumerate(read_text(path).split("\n"), 1) if setting.match(line)]
-    return f", line {lines[0]}" if len(lines) == 1 else ""

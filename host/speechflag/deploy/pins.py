@@ -4,7 +4,6 @@ from collections.abc import Container
 from dataclasses import dataclass
 from typing import Any
 
-from speechflag.common.errors import InputError
 from speechflag_fw import config as device_config
 
 
@@ -50,12 +49,15 @@ def check_pins(config: dict[str, Any], target: str) -> None:
     for key, pin in device_config.pins(config):
         problem = _problem(rules, reserved, pin, is_input=key.endswith(".rx"))
         if problem:
-            raise InputError(f"{key} is pin {pin}, which on the {target} {problem}. Choose another")
+            raise device_config.SettingError(
+                key, f"is pin {pin}, which on the {target} {problem}. Choose another"
+            )
     for key, table in (("link", config["link"]), ("outputs.uart", config["outputs"]["uart"])):
         if table and table["uart"] not in rules.uarts:
-            raise InputError(
-                f"{key}.uart is {table['uart']}, but the {target} has only UART 1 beside its "
-                "console. Use that, for the link or for the output"
+            raise device_config.SettingError(
+                f"{key}.uart",
+                f"is {table['uart']}, but the {target} has only UART 1 beside its "
+                "console. Use that, for the link or for the output",
             )
 
 

@@ -109,9 +109,11 @@ class Pi:
             )
         model = checked_model(device)
         files = common_files(device, model) | {"model.tflite": model.data}
-        extras = set(device.table.get("outputs", ()))  # each is named after its extra
+        extras = set(device.table.get("outputs", ()))  # an output's extra, if any, has its name
         if device.table["board"] == "ganglion":
             extras.add("ble")
+        if device.fast:
+            extras.add("fast")
         packages = light_install(machine, minor, frozenset(extras))
         return Release(files | {f"lib/{name}": content for name, content in packages.items()})
 
