@@ -42,7 +42,7 @@ def frame_scores(truth: ArrayLike, flag: ArrayLike) -> Scores:
 
 def false_starts(truth: ArrayLike, flag: ArrayLike) -> int:
     """How often the flag rose and fell again without touching labelled speech."""
-    return int(np.count_nonzero(~_any_within(truth, runs(flag))))
+    return int(np.count_nonzero(~any_within(truth, runs(flag))))
 
 
 def false_starts_per_min(truth: ArrayLike, flag: ArrayLike, frame_rate: float) -> float | None:
@@ -60,7 +60,7 @@ def word_onsets(
     and newest row. A flag still up from the word before finds a word but gives it no delay.
     """
     frames = np.searchsorted(np.asarray(centre), words)
-    found = _any_within(flag, frames)
+    found = any_within(flag, frames)
     raised = runs(flag)
     run = np.searchsorted(raised[:, 1], frames[found, 0], side="right")
     rise = raised[run, 0]
@@ -90,6 +90,7 @@ def _mean(values: Iterable[float | None]) -> float | None:
     return sum(defined) / len(defined) if defined else None
 
 
-def _any_within(mask: ArrayLike, spans: NDArray[np.intp]) -> NDArray[np.bool_]:
+def any_within(mask: ArrayLike, spans: NDArray[np.intp]) -> NDArray[np.bool_]:
+    """For each span (first index, index past the last), whether the mask is True in it."""
     total = np.concatenate([[0], np.cumsum(np.asarray(mask, dtype=bool))])
     return total[spans[:, 1]] > total[spans[:, 0]]
