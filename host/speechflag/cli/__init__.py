@@ -1,48 +1,53 @@
 """The command line. A command is a module with `configure(parser)` and `main(args)`."""
 
 import argparse
+import difflib
 import importlib
+import io
 import logging
 import os
 import sys
 from collections.abc import Sequence
 
+from speechflag.cli.commands import COMMAND_GROUPS, COMMANDS, FIRST_STEPS
 from speechflag.common.errors import InputError, SpeechflagError
 from speechflag_fw import __version__
 
-_COMMANDS = {
-    "demo": "simulate a wearer, train, export and stream through the firmware",
-    "inspect": "describe a recording",
-    "record": "acquire prompted data from a board and a microphone",
-    "label": "make speech labels from audio",
-    "fetch": "download a public dataset",
-    "train": "train a detector and write it as an int8 .tflite file",
-    "thresholds": "show or change a model's thresholds",
-    "detect": "print the events for a recording",
-    "evaluate": "score a model against labels",
-    "crossval": "train and score, leaving out each subject, session, recording or time block",
-    "check": "show each electrode's contact, live",
-    "run": "run the detector on a live board",
-    "emulate": "play a recording as a board",
-    "replay": "play a recording through the firmware and compare with detect",
-    "profile": "show whether a model fits each ESP32 chip",
-    "build": "compile the ESP32 firmware and a model's device image",
-    "flash": "write MicroPython, the firmware and a model to a blank ESP32",
-    "provision": "install or update devices",
-    "status": "show what a device runs",
-    "rollback": "return a device to its previous version",
-    "decode": "tell which word or phone it was",
-}
+
+def _overview() -> str:
+    lines = []
+    for task, commands in COMMAND_GROUPS.items():
+        lines += [f"{task}:", *(f"  {c.name:<12}{c.summary}" for c in commands), ""]
+    lines += ["to begin:", *(f"  speechflag {example}" for example in FIRST_STEPS), ""]
+    return "\n".join([*lines, "Each command has more help and examples: speechflag run --help"])
+
+
+class _HelpFormatter(argparse.HelpFormatter):
+    """Wraps text as usual, but leaves alone what has been laid out in lines."""
+
+    def _fill_text(self, text: str, width: int, indent: str) -> str:
+        return text if "\n" in text else super()._fill_text(text, width, indent)
 
 
 def _parser(chosen: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="speechflag", description="Tell when the wearer speaks, from electrodes alone."
+        prog="speechflag",
+        usage="speechflag [--help] [--version] COMMAND ...",
+        description=f"Tell when the wearer speaks, from electrodes alone.\n\n{_overview()}",
+        formatter_class=_HelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"speechflag {__version__}")
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    for name, summary in _COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+    commands = parser.add_subparsers(
+        prog="speechflag", dest="command", metavar="COMMAND", required=True, help=argparse.SUPPRESS
+    )
+    for name, summary, examples in COMMANDS.values():
+        command = commands.add_parser(
+            name,
+            description=summary,
+            epilog="\n".join(["examples:", *(f"  speechflag {name} {e}".rstrip() for e in examples)]),
+            formatter_class=_HelpFormatter,
+            allow_abbrev=False,
+        )
         if name == chosen:  # importing only this one keeps start-up short on a Pi
             module = importlib.import_module(f"speechflag.cli.{name}")
             module.configure(command)
@@ -50,15 +55,33 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     return parser
 
 
+def _parse(words: list[str]) -> argparse.Namespace:
+    parser = _parser(words[0] if words else None)
+    if not words:
+        parser.exit(2, parser.format_help())
+    if words[0] not in COMMANDS and not words[0].startswith("-"):
+        close = difflib.get_close_matches(words[0], COMMANDS, 1)
+        hint = f"Did you mean {close[0]}?" if close else "speechflag --help lists them"
+        parser.error(f"there is no command '{words[0]}'. {hint}")
+    return parser.parse_args(words)
+
+
+def _never_fail_to_encode() -> None:
+    """On Windows a pipe has the locale's encoding, which may lack µ or Ω."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
+    _never_fail_to_encode()
     log = logging.getLogger("speechflag")
     handler = logging.StreamHandler(sys.stderr)
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        args = _parser(words[0] if words else None).parse_args(words)
+        args = _parse(words)
         status = args.handler(args)
         sys.stdout.flush()
         return status

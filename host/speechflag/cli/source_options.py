@@ -1,0 +1,173 @@
+"""The options that choose a live source, for `run`, `monitor` and `calibrate`."""
+
+import argparse
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from speechflag.cli.board_options import add_link_options, link_options
+from speechflag.cli.options import add_read_options, read_options
+from speechflag.common.errors import InputError
+from speechflag.recordings.options import ReadOptions
+from speechflag.running.sources.board import BoardSource
+from speechflag.running.sources.source import Source
+from speechflag_fw.boards import SPECS
+
+_SIMULATED_SECONDS = 600
+
+
+def add_source_options(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that `open_source` reads.
+
+    A command also needs `add_signal_options`, or the wider `add_read_options` in its place.
+    """
+    group = parser.add_argument_group("where the signal comes from")
+    group.add_argument("--board", choices=SPECS, help="the kind of board")
+    group.add_argument(
+        "--port",
+        help="its serial port or pyserial URL, or a Ganglion's address or name (default: search)",
+    )
+    other = group.add_mutually_exclusive_group()
+    other.add_argument(
+        "--lsl",
+        nargs="?",
+        const="",
+        metavar="NAME",
+        help="an LSL stream, such as the OpenBCI GUI's (default: the only signal stream)",
+    )
+    other.add_argument(
+        "--brainflow",
+        metavar="BOARD[,KEY=VALUE...]",
+        help="any BrainFlow board, with its input parameters: muse_2,mac_address=...",
+    )
+    other.add_argument("--file", type=Path, metavar="RECORDING", help="play a file in real time")
+    other.add_argument(
+        "--simulate", action="store_true", help="a simulated wearer on an emulated board"
+    )
+    add_link_options(parser)
+
+
+def add_signal_options(parser: argparse.ArgumentParser) -> None:
+    """Add the flags for what a source does not say about itself."""
+    group = parser.add_argument_group("the signal")
+    group.add_argument("--mains", type=int, choices=(50, 60), help="mains frequency in Hz")
+    group.add_argument(
+        "--channels", metavar="LIST", help="electrodes by number from 1 or by name: 1-4,7 or F7,F8"
+    )
+    group.add_argument(
+        "--rate", type=float, metavar="HZ", help="sample rate, where a file or stream is wrong"
+    )
+    group.add_argument(
+        "--scale", type=float, metavar="X", help="multiply a file or stream by X to make it µV"
+    )
+
+
+def names_a_source(args: argparse.Namespace) -> bool:
+    """Whether any live source was asked for."""
+    return bool(args.board or _other_source(args))
+
+
+@contextmanager
+def open_source(
+    args: argparse.Namespace,
+    config: Mapping[str, Any] | None = None,
+    persistent: bool = False,
+    repeat: bool = False,
+) -> Iterator[Source]:
+    """The source that the flags name, or else the board of a device's `config`.
+
+    A `persistent` board is waited for. With `repeat`, a file starts again at its end.
+    """
+    other = _other_source(args)
+    options = _signal_options(args)
+    with ExitStack() as cleanup:
+        source: Source
+        if other in (None, "--simulate"):
+            source = _board(args, config or {}, options, persistent, cleanup)
+        else:
+            _refuse_board_options(args, str(other))
+            source = _stream_or_file(args, options, repeat)
+        yield cleanup.enter_context(closing(source))
+
+
+def _other_source(args: argparse.Namespace) -> str | None:
+    """The flag that names a source other than a real board."""
+    given = {
+        "--lsl": args.lsl is not None,
+        "--brainflow": args.brainflow is not None,
+        "--file": args.file is not None,
+        "--simulate": args.simulate,
+    }
+    return next((flag for flag in given if given[flag]), None)
+
+
+def _signal_options(args: argparse.Namespace) -> ReadOptions:
+    """A command that reads no labels lacks some of the flags, which then keep their defaults."""
+    return read_options(argparse.Namespace(**{**_defaults(add_read_options), **vars(args)}))
+
+
+def _defaults(add_options: Callable[[argparse.ArgumentParser], None]) -> dict[str, Any]:
+    parser = argparse.ArgumentParser()
+    add_options(parser)
+    return vars(parser.parse_args([]))
+
+
+def _board(
+    args: argparse.Namespace,
+    config: Mapping[str, Any],
+    options: ReadOptions,
+    persistent: bool,
+    cleanup: ExitStack,
+) -> BoardSource:
+    board = args.board or config.get("board") or ("cyton" if args.simulate else None)
+    if not board:
+        raise InputError(
+            f"where does the signal come from? Add --board with one of {', '.join(SPECS)}; or "
+            "--lsl, --brainflow, --file or --simulate"
+        )
+    rate, channels = SPECS[board][:2]
+    if options.scale is not None or options.rate not in (None, rate):
+        raise InputError(f"a {board} sends µV at {rate} Hz. Remove --rate and --scale")
+    link = {**config.get("link", {}), **link_options(args, board)}
+    if args.port:
+        link["port"] = args.port
+    if not args.simulate:
+        return BoardSource(board, link, persistent)
+    if args.port:
+        raise InputError("--simulate brings its own port. Remove --port")
+    from speechflag.bench.emulation import emulate
+    from speechflag.simulation.wearer import simulate_wearer
+
+    mains = options.mains or 50
+    wearer = simulate_wearer(_SIMULATED_SECONDS, channels, rate, mains)
+    emulator = cleanup.enter_context(
+        emulate(wearer, board, paced=True, **link_options(args, board))
+    )
+    source = BoardSource(board, {**link, "port": emulator.port})
+    source.name, source.mains = f"the simulated {board}", mains
+    return source
+
+
+def _refuse_board_options(args: argparse.Namespace, flag: str) -> None:
+    defaults = {"board": None, **_defaults(add_link_options)}
+    if flag != "--brainflow":
+        defaults["port"] = None
+    for key, default in defaults.items():
+        if getattr(args, key) != default:
+            raise InputError(f"--{key.replace('_', '-')} does not go with {flag}. Remove one")
+
+
+def _stream_or_file(args: argparse.Namespace, options: ReadOptions, repeat: bool) -> Source:
+    if args.lsl is not None:
+        from speechflag.running.sources.lsl import LslSource
+
+        return LslSource(args.lsl, options.rate, options.scale)
+    if args.brainflow is not None:
+        from speechflag.running.sources.brainflow import BrainFlowSource
+
+        return BrainFlowSource(args.brainflow, args.port, options.rate, options.scale)
+    from speechflag.recordings import read_recording
+    from speechflag.running.sources.file import FileSource
+
+    return FileSource(read_recording(args.file, options), repeat)

@@ -1,0 +1,55 @@
+"""A model on a live source: what `run` and `monitor` share."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from speechflag.common.errors import InputError
+from speechflag.running.model import Model
+from speechflag.running.sources.source import Source, Tee
+from speechflag_fw.boards import check_model
+from speechflag_fw.detector import Detector
+from speechflag_fw.health import Health
+from speechflag_fw.ports.cpython.clock import Clock
+from speechflag_fw.ports.cpython.service import SystemdWatchdog, free_memory
+from speechflag_fw.ports.cpython.signals import stop_on_signals
+
+if TYPE_CHECKING:
+    from speechflag_fw.app import Consumer
+
+
+def model_for(
+    source: Source,
+    model: Model,
+    mains: int | None = None,
+    channels: str | Sequence[int | str] | None = None,
+) -> Model:
+    """The model as it runs on this source's rows, or an InputError that says why it cannot."""
+    if source.board:
+        try:
+            check_model(source.board, model.settings)
+        except InputError as error:
+            raise InputError(f"{model.name}: {error}") from None
+    else:
+        model.columns_in(source.layout())
+    return model
+
+
+def run_detector(
+    source: Source,
+    model: Model,
+    detector: Detector,
+    also: Sequence["Consumer"] = (),
+    seconds: float | None = None,
+    health_s: int = 10,
+    watchdog: SystemdWatchdog | None = None,
+) -> None:
+    """Feed the detector, and then each of `also`, until the source ends or is stopped.
+
+    Adds `health` and `error` events to the detector's. On the main thread, Ctrl-C stops it.
+    """
+    health = Health(detector, Clock(), health_s, free_memory)
+    samples = max(1, round(seconds * source.rate)) if seconds else -1
+    with stop_on_signals(source):
+        if watchdog:
+            watchdog.ready()
+        source.run(Tee(detector, *also), samples, health, watchdog)

@@ -1,0 +1,53 @@
+"""A board that the firmware reads itself."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from speechflag.recordings.channels import numbered
+from speechflag.running.sources.source import Source
+from speechflag_fw.app import App
+from speechflag_fw.boards import SPECS
+from speechflag_fw.ports.cpython.main import open_app
+
+if TYPE_CHECKING:
+    from speechflag_fw.app import Consumer, Watchdog
+    from speechflag_fw.health import Health
+
+
+class BoardSource(Source):
+    """`link` holds the keys of a config's link table. A `persistent` one waits for its board."""
+
+    def __init__(self, board: str, link: Mapping[str, Any], persistent: bool = False) -> None:
+        rate, channels = SPECS[board][:2]
+        super().__init__(f"the {board}", rate, numbered(channels))
+        self.board = board
+        self.link = dict(link)
+        self._persistent = persistent
+        self._app: App | None = None
+        self._stopping = False
+
+    def run(
+        self,
+        sink: "Consumer",
+        samples: int = -1,
+        health: "Health | None" = None,
+        watchdog: "Watchdog | None" = None,
+    ) -> None:
+        assert self.board is not None
+        self._app = open_app(
+            self.board,
+            sink,
+            watchdog=watchdog,
+            health=health,
+            persistent=self._persistent,
+            **self.link,
+        )
+        if self._stopping:
+            sink.finish()
+        else:
+            self._app.run(samples)
+
+    def stop(self) -> None:
+        self._stopping = True
+        if self._app is not None:
+            self._app.stop()

@@ -1,0 +1,163 @@
+"""Any board that BrainFlow can read."""
+
+import contextlib
+import difflib
+import time
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from speechflag.common.errors import DeviceError, InputError, require
+from speechflag.recordings.channels import numbered
+from speechflag.running.sources.polled import POLL_S, Block, PolledSource, missing_by_stamps
+
+# BrainFlow never says that a board has gone, so a silence this long starts a new session.
+_DEAD_S = 3.0
+_BUFFER_SAMPLES = 45_000
+# By how much these boards' counters, which wrap at 256, step from one row to the next.
+_COUNTER_STEPS = {"SYNTHETIC_BOARD": 1, "CYTON_BOARD": 1, "CYTON_DAISY_BOARD": 2}
+# BrainFlow gives these the names of a cap's default sites, wherever the electrodes are.
+_UNNAMED = ("SYNTHETIC", "CYTON", "GANGLION")
+
+
+class BrainFlowSource(PolledSource):
+    """`choice` is a board's name or number, then any input parameters: "muse_2,timeout=20".
+
+    `port` is its serial port. `rate` replaces BrainFlow's, and `scale` multiplies the values.
+    """
+
+    first_sample_s = 15.0
+
+    def __init__(
+        self,
+        choice: str,
+        port: str | None = None,
+        rate: int | None = None,
+        scale: float | None = None,
+    ) -> None:
+        self._library = library = require("brainflow.board_shim", "brainflow")
+        library.BoardShim.disable_board_logger()
+        board_name, *settings = (word.strip() for word in choice.split(","))
+        board = self._board_id(board_name)
+        title = f"BrainFlow's {board.name}"
+        try:
+            self._shim = library.BoardShim(board.value, self._parameters(settings, port))
+            sender = library.BoardIds(self._shim.get_board_id())
+            self._rows = library.BoardShim.get_board_descr(sender.value)
+        except library.BrainFlowError as error:
+            raise InputError(
+                f"{title} needs to know whose data it gets. Add ,master_board=BOARD"
+            ) from error
+        self._electrodes = sorted(
+            {*self._rows.get("eeg_channels", ()), *self._rows.get("emg_channels", ())}
+        )
+        if not self._electrodes:
+            raise InputError(f"{title} has no EEG or EMG channels. Choose another board")
+        names = tuple(self._rows.get("eeg_names", "").split(","))
+        if len(names) != len(self._electrodes) or not all(names):
+            names = ()
+        if not names or sender.name.startswith(_UNNAMED):
+            names = numbered(len(self._electrodes))
+        super().__init__(title, rate or self._rows["sampling_rate"], names)
+        self.when_silent = f"no samples come from {title}. Check that the board is on and in range"
+        self._scale = scale or 1.0
+        self._counter_step = _COUNTER_STEPS.get(sender.name)
+        self._is_daisy = board.name == "CYTON_DAISY_BOARD"
+        self._in_session = False
+        self._previous: NDArray[np.float64] | None = None  # the newest sample, all of its rows
+        self._newest_at = 0.0
+        self._invalid_samples = 0
+
+    def read(self) -> Block | None:
+        if not self._in_session:
+            self.reconnect()
+        try:
+            data = self._shim.get_board_data()
+        except self._library.BrainFlowError as error:
+            raise DeviceError(f"{self.when_silent} ({error})") from error
+        if self._invalid_samples and data.shape[1]:
+            data, self._invalid_samples = data[:, self._invalid_samples :], 0
+        if not data.shape[1]:
+            patience_s = self.first_sample_s if self._previous is None else _DEAD_S
+            if time.monotonic() - self._newest_at > patience_s:
+                raise DeviceError(self.when_silent)
+            time.sleep(POLL_S)
+            return None
+        block = Block(data[self._electrodes].T * self._scale, self._missing(data))
+        self._previous, self._newest_at = data[:, -1], time.monotonic()
+        return block
+
+    def reconnect(self) -> None:
+        self.close()
+        try:
+            self._shim.prepare_session()
+            self._in_session = True
+            self._shim.start_stream(_BUFFER_SAMPLES)
+        except self._library.BrainFlowError as error:
+            self.close()
+            raise DeviceError(
+                f"cannot start {self.name} ({error}). Check that the board is on, that no other "
+                "program has it, and that it has its --port or other input parameters"
+            ) from error
+        self._previous, self._newest_at = None, time.monotonic()
+        # A Daisy averages each sample with the one before, so its first has half its size.
+        self._invalid_samples = int(self._is_daisy)
+
+    def close(self) -> None:
+        if self._in_session:
+            self._in_session = False
+            with contextlib.suppress(self._library.BrainFlowError):
+                self._shim.release_session()
+
+    def _missing(self, data: NDArray[np.float64]) -> NDArray[np.int64]:
+        """The counter shows short losses exactly, and the clock those that it cannot span."""
+        stamp_row = self._rows["timestamp_channel"]
+        before = None if self._previous is None else self._previous[stamp_row]
+        by_clock = missing_by_stamps(data[stamp_row], before, self.rate)
+        if not self._counter_step:
+            return by_clock
+        counter_row = self._rows["package_num_channel"]
+        counter = data[counter_row].astype(np.int64)
+        last = counter[0] if self._previous is None else int(self._previous[counter_row])
+        steps = np.diff(counter, prepend=last) % 256 // self._counter_step
+        by_counter = np.maximum(steps - 1, 0)
+        cycle = 256 // self._counter_step
+        return by_counter + cycle * np.maximum((by_clock - by_counter + cycle // 2) // cycle, 0)
+
+    def _board_id(self, name: str) -> Any:
+        boards = {
+            board.name.lower().replace("_board", ""): board
+            for board in self._library.BoardIds
+            if board.name != "NO_BOARD"
+        }
+        key = name.lower().replace("-", "_").replace("_board", "")
+        by_number = {str(board.value): board for board in boards.values()}
+        if (board := {**boards, **by_number}.get(key)) is None:
+            close = difflib.get_close_matches(key, boards, 3, 0.4) or ["cyton", "synthetic"]
+            raise InputError(
+                f"BrainFlow has no board '{name}'. Give a name or number from its BoardIds, "
+                f"such as {' or '.join(close)}"
+            )
+        return board
+
+    def _parameters(self, settings: list[str], port: str | None) -> Any:
+        parameters = self._library.BrainFlowInputParams()
+        parameters.serial_port = port or ""
+        defaults = vars(parameters)
+        for setting in settings:
+            key, _, text = (part.strip() for part in setting.partition("="))
+            if key not in defaults or not text:
+                raise InputError(
+                    f"'{setting}' is no BrainFlow input parameter. Give KEY=VALUE with one of "
+                    f"{', '.join(defaults)}"
+                )
+            value: str | int = text
+            if key == "master_board":
+                value = self._board_id(text).value
+            elif isinstance(defaults[key], int):
+                if not text.isdecimal():
+                    raise InputError(f"BrainFlow's {key} is '{text}'. Give a whole number")
+                value = int(text)
+            setattr(parameters, key, value)
+        return parameters

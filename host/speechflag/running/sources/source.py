@@ -1,0 +1,80 @@
+"""What every live source is."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from speechflag.recordings.recording import Recording
+
+if TYPE_CHECKING:
+    from speechflag_fw.app import Consumer, Watchdog
+    from speechflag_fw.health import Health
+
+
+class Source:
+    """Knows its rate and channels once it is made, and gives samples during `run`."""
+
+    def __init__(self, name: str, rate: int, channel_names: Sequence[str]) -> None:
+        self.name = name  # as messages call it: "the cyton"
+        self.rate = rate
+        self.channel_names = tuple(channel_names)
+        self.board: str | None = None  # the kind of board, where our own firmware reads it
+        self.link: dict[str, Any] = {}  # that board's link table
+        self.mains: int | None = None  # where the source knows it
+        self.selected: tuple[int, ...] | None = None  # columns that a dataset.toml chose
+
+    def run(
+        self,
+        sink: "Consumer",
+        samples: int = -1,
+        health: "Health | None" = None,
+        watchdog: "Watchdog | None" = None,
+    ) -> None:
+        """Feed `sink` until `stop`, the end of a file, or so many samples, lost ones included.
+
+        The sink gets `push(row)` with every channel in the counts of `units`, `skip(count)`,
+        `lose_signal(reason)` and, on every way out, `finish()`. A failure before the first
+        sample is raised as a DeviceError; a later one is retried.
+        """
+        raise NotImplementedError
+
+    def stop(self) -> None:
+        """Make `run` return. Safe from the sink, another thread or a signal handler."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """Let go of whatever was opened to learn the rate and channels."""
+
+    def layout(self) -> Recording:
+        """A recording with no samples, for code that asks a recording for rate and channels."""
+        return Recording(
+            np.zeros((0, len(self.channel_names))),
+            self.rate,
+            self.channel_names,
+            mains=self.mains,
+            selected=self.selected,
+        )
+
+
+class Tee:
+    """A sink that passes everything on to several, in order."""
+
+    def __init__(self, *sinks: "Consumer") -> None:
+        self._sinks = sinks
+
+    def push(self, row: Sequence[int]) -> None:
+        for sink in self._sinks:
+            sink.push(row)
+
+    def skip(self, count: int) -> None:
+        for sink in self._sinks:
+            sink.skip(count)
+
+    def lose_signal(self, reason: bytes) -> None:
+        for sink in self._sinks:
+            sink.lose_signal(reason)
+
+    def finish(self) -> None:
+        for sink in self._sinks:
+            sink.finish()
