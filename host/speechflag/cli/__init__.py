@@ -44,7 +44,9 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
         command = commands.add_parser(
             name,
             description=summary,
-            epilog="\n".join(["examples:", *(f"  speechflag {name} {e}".rstrip() for e in examples)]),
+            epilog="\n".join(
+                ["examples:", *(f"  speechflag {name} {e}".rstrip() for e in examples)]
+            ),
             formatter_class=_HelpFormatter,
             allow_abbrev=False,
         )

@@ -86,9 +86,7 @@ COMMAND_GROUPS = {
             "train and score, leaving out each subject, session or block",
             "data/everyone --by subject",
         ),
-        _command(
-            "decode", "tell which word or phone it was", "train data/mine --out words.tflite"
-        ),
+        _command("decode", "tell which word or phone it was", "train data/mine --out words.tflite"),
     ),
     "put it on a Raspberry Pi or an ESP32": (
         _command("profile", "show whether a model fits each ESP32 chip", "me.tflite"),

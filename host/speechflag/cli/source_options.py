@@ -12,6 +12,7 @@ from speechflag.common.errors import InputError
 from speechflag.recordings.options import ReadOptions
 from speechflag.running.sources.board import BoardSource
 from speechflag.running.sources.source import Source
+from speechflag_fw import config as device_config
 from speechflag_fw.boards import SPECS
 
 _SIMULATED_SECONDS = 600
@@ -132,6 +133,7 @@ def _board(
     link = {**config.get("link", {}), **link_options(args, board)}
     if args.port:
         link["port"] = args.port
+    link = device_config.check({"board": board, "link": link}, device_config.LINUX)["link"]
     if not args.simulate:
         return BoardSource(board, link, persistent)
     if args.port:

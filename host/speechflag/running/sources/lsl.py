@@ -142,7 +142,8 @@ def _check_shape(title: str, stream: Any, given_rate: int | None) -> None:
 def _described_channels(stream: Any) -> tuple[tuple[str, ...], list[str]]:
     """Each channel's label and unit. pylsl's own getters print their complaints to stdout."""
     count = stream.channel_count()
-    labels, units = [], []
+    labels: list[str] = []
+    units: list[str] = []
     channel = stream.desc().child("channels").child("channel")
     while not channel.empty() and len(labels) <= count:
         labels.append(printable(channel.child_value("label")).strip())

@@ -117,7 +117,7 @@ class PolledSource(Source):
             self.reconnects += self.reconnects < 0 or self._counted_by_clock is not None
             self._counted_by_clock = None
             self._report()
-        usable = np.isfinite(block.microvolts).all(axis=1)
+        usable = np.asarray(np.isfinite(block.microvolts).all(axis=1))
         finite = np.where(usable[:, None], block.microvolts, 0)
         rows = Recording(finite, self.rate, self.channel_names).counts().tolist()
         for row, lost_before, is_usable in zip(rows, missing, usable.tolist(), strict=True):
