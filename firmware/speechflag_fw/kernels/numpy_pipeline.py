@@ -120,7 +120,14 @@ class NumpyPipeline:
         self._rows[slot] = [int(row[column]) for column in self._settings.channels]
 
     def step(self) -> int:
-        frames = self._front_end.run([list(zip(*self._rows))])
+        return self._step(list(zip(*self._rows)))
+
+    def step_rows(self, rows: Sequence[int], first: int, width: int) -> int:
+        end = first + width * self._settings.hop
+        return self._step([rows[first + at : end : width] for at in self._settings.channels])
+
+    def _step(self, hop: Sequence[Sequence[int]]) -> int:
+        frames = self._front_end.run([hop])
         inputs = self._normaliser.run(frames.features_q8, frames.live)
         score = int(self._engine.run(inputs)[0])
         self.bad_mask = int(frames.bad_mask[0])

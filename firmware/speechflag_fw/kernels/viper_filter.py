@@ -44,6 +44,22 @@ def put_row(hops: ptr32, slot: int, row: ptr32, columns: ptr8, channels: int, ho
 
 
 @micropython.viper
+def take_rows(
+    rows: ptr32, hops: ptr32, first: int, width: int, columns: ptr8, channels: int, hop: int
+) -> object:
+    """Copy the model's columns from `hop` rows of `width` words, which start at word `first`."""
+    origin = int(rows) + (first << 2)
+    stride = width << 2
+    for channel in range(channels):
+        rows = ptr32(origin + (columns[channel] << 2))
+        end = int(hops) + (hop << 2)
+        while int(hops) != end:
+            hops[0] = rows[0]
+            hops = ptr32(int(hops) + 4)
+            rows = ptr32(int(rows) + stride)
+
+
+@micropython.viper
 def filter_hop(
     lines: ptr32,
     value: int,

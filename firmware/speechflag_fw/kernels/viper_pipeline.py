@@ -16,6 +16,7 @@ class ViperPipeline:
         self._calls = tuple(plan.filtering + plan.analysis + [plan.normalising] + plan.inference)
         self._reset = tuple(plan.reset)
         self._put_row = plan.kernels("filter").put_row
+        self._take_rows = plan.kernels("filter").take_rows
         self._hops = plan.hops
         self._hop = settings.hop
         self._columns = bytes(settings.channels)
@@ -34,6 +35,17 @@ class ViperPipeline:
         if len(row) <= self._last_column or not 0 <= slot < self._hop:
             raise IndexError
         self._put_row(self._hops, slot, row, self._columns, len(self._columns), self._hop)
+
+    def step_rows(self, rows: "Sequence[int]", first: int, width: int) -> int:
+        if first < 0 or width <= self._last_column or len(rows) < first + width * self._hop:
+            raise IndexError
+        self._take(rows, first, width)
+        return self.step()
+
+    def _take(self, rows: "Sequence[int]", first: int, width: int) -> None:
+        self._take_rows(
+            rows, self._hops, first, width, self._columns, len(self._columns), self._hop
+        )
 
     def step(self) -> int:
         run(self._calls)

@@ -7,6 +7,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from speechflag.running.compiled import batch
+from speechflag.running.compiled.library import Library, supplier
 from speechflag_export.settings_json import input_count
 from speechflag_fw.detector import longest_bridge
 from speechflag_fw.kernels.numpy_normaliser import Normaliser
@@ -43,8 +45,9 @@ def analyse(
     settings: Settings, counts: NDArray[np.int32], present: NDArray[np.bool_] | None = None
 ) -> list[Stretch]:
     """Features of (rows, model channels) counts, with gaps handled as `Detector.skip` does."""
-    if present is None:
-        return [_stretch(settings, counts, 0, len(counts))]
+    library = supplier.for_job(counts.size)
+    if present is None or (len(present) and present.all()):
+        return [_stretch(library, settings, counts, 0, len(counts))]
     rows = np.flatnonzero(present)
     if not len(rows):
         return []
@@ -54,19 +57,25 @@ def analyse(
     spans = [[rows[a], rows[b - 1] + 1] for a, b in pairwise([0, *breaks, len(rows)])]
     if len(counts) - spans[-1][1] <= bridge:
         spans[-1][1] = len(counts)
-    return [_stretch(settings, counts, int(start), int(stop)) for start, stop in spans]
+    return [_stretch(library, settings, counts, int(start), int(stop)) for start, stop in spans]
 
 
-def _stretch(settings: Settings, counts: NDArray[np.int32], start: int, stop: int) -> Stretch:
+def _stretch(
+    library: Library | None, settings: Settings, counts: NDArray[np.int32], start: int, stop: int
+) -> Stretch:
     hop, channels = settings.hop, len(settings.channels)
     count = (stop - start) // hop
-    hops = counts[start : start + count * hop].reshape(count, hop, channels).swapaxes(1, 2)
+    hops = counts[start : start + count * hop].reshape(count, hop, channels)
     features_q8 = np.empty((count, input_count(settings) // channels, channels), dtype=np.int16)
     live = np.empty((count, channels), dtype=bool)
     bad_mask = np.empty(count, dtype=np.int64)
-    front_end = FrontEnd(settings)
-    for block in blocks(count):
-        features_q8[block], live[block], bad_mask[block] = front_end.run(hops[block].tolist())
+    if library:
+        batch.analyse(library, settings, hops, features_q8, live, bad_mask)
+    else:
+        front_end = FrontEnd(settings)
+        for block in blocks(count):
+            found = front_end.run(hops[block].swapaxes(1, 2).tolist())
+            features_q8[block], live[block], bad_mask[block] = found
     sample = start + hop * np.arange(2, count + 1) - 1
     # The first hop makes no whole frame, and no channel is live in it.
     return Stretch(start, stop, sample, features_q8[1:], live[1:], bad_mask[1:])
@@ -74,6 +83,8 @@ def _stretch(settings: Settings, counts: NDArray[np.int32], start: int, stop: in
 
 def net_inputs(settings: Settings, stretch: Stretch) -> NDArray[np.int8]:
     """The stretch's features, normalised: (frames, inputs)."""
+    if library := supplier.for_job(0):
+        return batch.normalise(library, settings, stretch.features_q8, stretch.live)
     inputs = np.empty((len(stretch.sample), input_count(settings)), dtype=np.int8)
     normaliser = Normaliser(settings)
     for block in blocks(len(inputs)):

@@ -1,0 +1,67 @@
+"""Each stage of the detector over many frames, from a cold start, in compiled code."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from speechflag.running.compiled.library import Library
+from speechflag.running.compiled.program import EachRow, Program, plan_for
+from speechflag_fw import settings as ids
+from speechflag_fw.kernels.viper_plan import Plan
+from speechflag_fw.settings import Settings
+
+_FRAMES_AT_ONCE = 4096  # Ctrl-C is heard only between runs
+
+
+def analyse(
+    library: Library,
+    settings: Settings,
+    hops: NDArray[np.int32],
+    features_q8: NDArray[np.int16],
+    live: NDArray[np.bool_],
+    bad_mask: NDArray[np.int64],
+) -> None:
+    """Fill in the last three from (hops, hop, channels) counts, as `FrontEnd.run` gives them."""
+    plan = plan_for(library, settings)
+    count, hop, channels = hops.shape
+    rows = EachRow(np.ascontiguousarray(hops, dtype=np.int32))
+    places = _feature_places(plan)
+    masks = np.empty(count, dtype=np.uint16)
+    calls = [
+        (library.take_rows, rows, plan.hops, 0, channels, bytes(range(channels)), channels, hop),
+        *plan.filtering,
+        *plan.analysis,
+        (library.gather_words, EachRow(features_q8), plan.features_q8, places, places.size),
+        (library.store_bytes, EachRow(live), plan.live, channels, 0),
+        (library.store_bytes, EachRow(masks), plan.conditions, 2, 0),
+    ]
+    _run(Program(library, calls), count)
+    bad_mask[:] = masks
+
+
+def normalise(
+    library: Library, settings: Settings, features_q8: NDArray[np.int16], live: NDArray[np.bool_]
+) -> NDArray[np.int8]:
+    """As `Normaliser.run`."""
+    plan = plan_for(library, settings)
+    places = _feature_places(plan)
+    features = EachRow(np.ascontiguousarray(features_q8, dtype=np.int16))
+    inputs = np.empty((len(features_q8), places.size), dtype=np.int8)
+    calls = [
+        (library.scatter_words, features, plan.features_q8, places, places.size),
+        (library.load_bytes, EachRow(np.ascontiguousarray(live)), plan.live, plan.count, 0),
+        plan.normalising,
+        (library.store_bytes, EachRow(inputs), plan.inputs, places.size, 128),
+    ]
+    _run(Program(library, calls), len(inputs))
+    return inputs
+
+
+def _feature_places(plan: Plan) -> NDArray[np.int32]:
+    """The word of the plan's features for each kind and channel."""
+    lanes = ids.FEATURE_COUNT * np.arange(plan.count, dtype=np.int32)
+    return np.array(plan.kinds, dtype=np.int32)[:, None] + lanes
+
+
+def _run(program: Program, frames: int) -> None:
+    for start in range(0, frames, _FRAMES_AT_ONCE):
+        program.run(min(frames - start, _FRAMES_AT_ONCE))
