@@ -63,8 +63,8 @@ class Dialogue:
             if self._read():
                 heard = self._clock.ticks_ms()
 
-    def ask(self, command: bytes, timeout_ms: int, *marks: bytes) -> bytes:
-        """Return the first reply that holds one of `marks`, from there on, or b"" if none comes.
+    def ask(self, command: bytes, timeout_ms: int, *marks: bytes, end: bytes = _REPLY_END) -> bytes:
+        """Return the first reply from one of `marks` up to `end`, or b"" if none comes.
 
         The marks matter because a stream's last packets can come first, and can hold "$$$".
         """
@@ -82,11 +82,16 @@ class Dialogue:
                 first = max(0, first - size)
                 for mark in marks:
                     start = heard.find(mark, first)
-                    end = heard.find(_REPLY_END, start) if start >= 0 else -1
-                    if end >= 0:
-                        return bytes(memoryview(heard)[start:end])
+                    stop = heard.find(end, start) if start >= 0 else -1
+                    if stop >= 0:
+                        return bytes(memoryview(heard)[start:stop])
             if late:
                 return b""
+
+    def pause(self, duration_ms: int) -> None:
+        """Wait, without reading."""
+        self._idle()
+        self._clock.sleep_ms(duration_ms)
 
     def _read(self) -> int:
         self._idle()
