@@ -1,4 +1,4 @@
-"""The Pi's outputs. Each has a thread of its own, so none can delay detection or another."""
+"""A computer's outputs. Each has a thread of its own, so none can delay detection or another."""
 
 import importlib
 from contextlib import ExitStack
@@ -11,8 +11,9 @@ if TYPE_CHECKING:
     from speechflag_fw.config import Config
     from speechflag_fw.events import Output
 
-# Each is a key of the config, an extra of the package, and a module here with `open_sink(config)`.
-_OUTPUTS = ("gpio", "lsl", "mqtt")
+# Each is a key of the config and a module here with `open_sink(config)`. One that needs a package
+# has an extra of the same name. The last is served first, and closed first.
+_OUTPUTS = ("lsl", "mqtt", "osc", "command", "gpio", "key")
 
 
 class Outputs:
@@ -52,6 +53,6 @@ def _open(name: str, config: "Config") -> Worker:
     except ModuleNotFoundError as error:
         raise InputError(
             f"outputs.{name} needs the package '{error.name}', which is not installed. "
-            f"Install speechflag with its '{name}' extra"
+            f"Install speechflag with its '{name}' extra: pip install '.[{name}]' in a checkout"
         ) from error
     return Worker(name, module.open_sink(config))

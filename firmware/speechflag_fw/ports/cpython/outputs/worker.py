@@ -33,7 +33,7 @@ class Event(NamedTuple):
 
 
 class Sink(Protocol):
-    """An output that may block or fail."""
+    """An output that may block or fail. With `changes_only` set, it gets only STATES."""
 
     backlog: int  # how many events may wait; beyond that the oldest are dropped
 
@@ -51,17 +51,21 @@ class Worker:
         self._name = name
         self._sink = sink
         self._waiting: deque[Event] = deque(maxlen=sink.backlog)
-        self._owed: Event | None = None  # the last change of state that was dropped or failed
+        self._undelivered: Event | None = None  # the last change of state that was lost
         self._changed = threading.Condition()
         self._closing = False
         self._failing = False
+        # Frames and health must not push changes out of a short queue.
+        self._changes_only = getattr(sink, "changes_only", False)
         self._thread = threading.Thread(target=self._run, name=f"output {name}", daemon=True)
         self._thread.start()
 
     def put(self, event: Event) -> None:
+        if self._changes_only and event.kind not in STATES:
+            return
         with self._changed:
             if len(self._waiting) == self._waiting.maxlen and self._waiting[0].kind in STATES:
-                self._owed = self._waiting[0]
+                self._undelivered = self._waiting[0]
             self._waiting.append(event)
             self._changed.notify()
 
@@ -89,14 +93,14 @@ class Worker:
 
     def _next(self) -> Event | None:
         with self._changed:
-            self._changed.wait_for(lambda: self._owed or self._waiting or self._closing)
-            owed, self._owed = self._owed, None
-            return owed or (self._waiting.popleft() if self._waiting else None)
+            self._changed.wait_for(lambda: self._undelivered or self._waiting or self._closing)
+            overdue, self._undelivered = self._undelivered, None
+            return overdue or (self._waiting.popleft() if self._waiting else None)
 
     def _retry(self, event: Event) -> None:
         with self._changed:
             if not self._closing:
-                self._owed = self._owed or event
+                self._undelivered = self._undelivered or event
                 self._changed.wait_for(lambda: self._closing, _RETRY_S)
 
     def _failed(self, error: Exception) -> None:
