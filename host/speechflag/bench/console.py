@@ -1,37 +1,75 @@
 """Where the bench reads a device's events: a pipe, a serial console or ssh."""
 
+import functools
 import json
 import os
 import select
 import signal
+import socket
 import subprocess
+import sys
 import tempfile
+import threading
 import time
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from speechflag.bench import emulation
 from speechflag.bench.emulator import Emulator
 from speechflag.common.errors import DeviceError
+from speechflag.common.terminal import printable
 
 Event = dict[str, Any]
 
 _LONGEST_LINE = 4096
+_READ_BYTES = 1 << 16
 _STOP_S = 20
 
 
-class Console:
-    """JSON Lines from a descriptor. Other text, such as a boot banner, is kept for messages."""
+@contextmanager
+def as_socket(read: Callable[[], bytes | None]) -> Iterator[socket.socket]:
+    """A socket that gives what `read` does, because Windows can `select` on nothing else.
 
-    def __init__(self, descriptor: int) -> None:
-        self.descriptor = descriptor
+    `read` may block. It gives None while there is nothing, and no bytes at the end.
+    """
+    ours, theirs = socket.socketpair()
+    closed = threading.Event()
+
+    def relay() -> None:
+        with theirs, suppress(OSError, ValueError):  # either end was closed
+            while not closed.is_set() and (data := read()) != b"":
+                if data:
+                    theirs.sendall(data)
+
+    thread = threading.Thread(target=relay, name="console", daemon=True)
+    thread.start()
+    try:
+        yield ours
+    finally:
+        closed.set()
+        ours.close()
+        thread.join(1)  # a pipe stays open for as long as any child of its process lives
+
+
+class Console:
+    """JSON Lines from a socket or, on POSIX, any descriptor.
+
+    Other text, such as a boot banner, is kept for messages.
+    """
+
+    def __init__(self, channel: socket.socket | int) -> None:
+        self._receive: Callable[[int], bytes]
+        if isinstance(channel, int):
+            self.descriptor, self._receive = channel, functools.partial(os.read, channel)
+            os.set_blocking(channel, False)
+        else:
+            self.descriptor, self._receive = channel.fileno(), channel.recv
         self.ended = False
         self._other_text: deque[str] = deque(maxlen=6)
         self._partial = b""
-        os.set_blocking(descriptor, False)
 
     def wait(self, emulator: Emulator) -> tuple[float, list[Event]]:
         """Wait for an event or for the emulator's next work. Return the time and any events."""
@@ -41,9 +79,9 @@ class Console:
     def read(self) -> list[Event]:
         """The events that have arrived."""
         if not select.select([self.descriptor], [], [], 0)[0]:
-            return []  # an idle serial port reads as empty, as an ended pipe does
+            return []
         try:
-            data = os.read(self.descriptor, 1 << 16)
+            data = self._receive(_READ_BYTES)
         except BlockingIOError:
             return []
         except OSError:
@@ -69,16 +107,14 @@ class Console:
 
     def last_words(self) -> str:
         """What the device said besides its results, to explain a failure."""
-        text = "; ".join(self._other_text)
-        return "".join(letter for letter in text if letter.isprintable()) or "nothing"
+        return printable("; ".join(self._other_text)) or "nothing"
 
 
 class ProcessConsole(Console):
     """The standard output of a process."""
 
-    def __init__(self, process: "subprocess.Popen[bytes]", log: Path) -> None:
-        assert process.stdout is not None
-        super().__init__(process.stdout.fileno())
+    def __init__(self, process: "subprocess.Popen[bytes]", out: socket.socket, log: Path) -> None:
+        super().__init__(out)
         self.process = process
         self._log = log
 
@@ -89,7 +125,10 @@ class ProcessConsole(Console):
 
     def stop(self) -> None:
         """Stop it as a user would."""
-        self.process.send_signal(signal.SIGINT)
+        if sys.platform == "win32":  # where Ctrl-C cannot be sent to one process
+            self.process.send_signal(signal.CTRL_BREAK_EVENT)
+        else:
+            self.process.send_signal(signal.SIGINT)
         self.await_exit()
 
     def await_exit(self) -> None:
@@ -109,21 +148,28 @@ def launch(
     share: Sequence[int] = (),
 ) -> Iterator[ProcessConsole]:
     """Run a process for as long as the block, with the descriptors in `share` left open."""
-    with tempfile.NamedTemporaryFile(prefix="speechflag-") as log:
-        try:
-            process = subprocess.Popen(
-                command,
-                cwd=folder,
-                env={**os.environ, **(environment or {})},
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=log,
-                pass_fds=share,
-            )
-        except OSError as error:
-            raise DeviceError(f"cannot run {command[0]}: {error.strerror}. Install it") from error
-        with process:
+    with tempfile.TemporaryDirectory(prefix="speechflag-") as scratch:
+        log = Path(scratch, "stderr")
+        with log.open("wb") as errors:
             try:
-                yield ProcessConsole(process, Path(log.name))
+                process = subprocess.Popen(
+                    command,
+                    bufsize=0,
+                    cwd=folder,
+                    env={**os.environ, **(environment or {})},
+                    stdin=subprocess.DEVNULL,
+                    stdout=subprocess.PIPE,
+                    stderr=errors,
+                    pass_fds=share,
+                    creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+                )
+            except OSError as error:
+                raise DeviceError(
+                    f"cannot run {command[0]}: {error.strerror}. Install it"
+                ) from error
+        assert process.stdout is not None
+        with process, as_socket(functools.partial(process.stdout.read, _READ_BYTES)) as out:
+            try:
+                yield ProcessConsole(process, out, log)
             finally:
                 process.kill()

@@ -13,7 +13,7 @@ from speechflag.bench.boards import BOARDS, rows_for
 from speechflag.bench.boards.thinkgear import EmulatedThinkGear
 from speechflag.bench.emulator import Emulator
 from speechflag.bench.faults import plan_faults
-from speechflag.bench.wires import PortWire, PtyWire, Wire
+from speechflag.bench.wires import PortWire, PtyWire, SocketWire, Wire
 from speechflag.recordings.recording import Recording
 from speechflag_fw.boards import SPECS
 from speechflag_fw.ports.cpython import tunnel_link
@@ -21,16 +21,22 @@ from speechflag_fw.ports.cpython import tunnel_link
 
 @contextmanager
 def open_wire(board: str, port: str | None = None, removable: bool = False) -> Iterator[Wire]:
-    """The real port `port` at the board's speed, or else a new pty."""
+    """A `socket://` URL to serve, a real port at the board's speed, or else a new pty.
+
+    On a system with no ptys, a socket stands in for one.
+    """
     with ExitStack() as cleanup:
         wire: Wire
-        if port:
+        if port and port.startswith("socket://"):
+            wire = SocketWire(port)
+        elif port:
             wire = PortWire(port, SPECS[board][2] or tunnel_link.BAUD)
-        elif removable:
-            folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="speechflag-"))
-            wire = PtyWire(Path(folder, board))
         else:
-            wire = PtyWire()
+            folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="speechflag-"))
+            try:
+                wire = PtyWire(Path(folder, board) if removable else None)
+            except (ImportError, AttributeError, OSError):
+                wire = SocketWire()
         yield cleanup.enter_context(closing(wire))
 
 
@@ -55,11 +61,15 @@ def open_emulator(
 
 
 def wait(emulator: Emulator, others: Sequence[int] = ()) -> None:
-    """Sleep until the emulator has work, or one of `others` can be read."""
+    """Sleep until the emulator has work, or one of the sockets in `others` can be read."""
     wire = emulator.wire
     # A pty that nobody has open is always readable, so it is polled.
     ours = [wire.descriptor] if wire.descriptor is not None and wire.in_use else []
-    select.select([*ours, *others], ours if emulator.wants_to_write else [], [], emulator.delay())
+    if ours or others:
+        writers = ours if emulator.wants_to_write else []
+        select.select([*ours, *others], writers, [], emulator.delay())
+    else:
+        time.sleep(emulator.delay())  # Windows refuses to select on nothing
 
 
 def serve(emulator: Emulator, done: Callable[[], bool]) -> None:

@@ -12,7 +12,7 @@ from contextlib import AbstractContextManager, ExitStack, closing, contextmanage
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
-from speechflag.bench.console import Console, launch
+from speechflag.bench.console import Console, as_socket, launch
 from speechflag.common.errors import DeviceError, InputError
 from speechflag_fw.ports.cpython.serial_link import open_port
 
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 Config = dict[str, Any]
 
 _CONSOLE_BAUD = 115200
+_CONSOLE_READ_S = 0.005
 _FIRST_WORD_S = 30
 _FOLLOW_SERVICE = "journalctl --unit speechflag --follow --lines 1 --output cat"
 
@@ -81,7 +82,8 @@ class LinuxTarget(ProcessTarget):
         self, model: "Model", config: Config, port: str, environment: dict[str, str] | None = None
     ) -> Iterator[Console]:
         with ExitStack() as cleanup:
-            if config["board"] == "ganglion" and can_stand_in_for_bluez():
+            is_pty = "://" not in port
+            if config["board"] == "ganglion" and is_pty and can_stand_in_for_bluez():
                 from speechflag.bench.bluez import stand_in_bluez
 
                 environment = cleanup.enter_context(stand_in_bluez(port)).environment
@@ -117,8 +119,10 @@ class SerialTarget:
 
     @contextmanager
     def start(self, model: "Model", config: Config, port: str) -> Iterator[Console]:
-        with closing(open_port(self._console, _CONSOLE_BAUD)) as line:
-            console = Console(line.fileno())
+        with ExitStack() as cleanup:
+            line = cleanup.enter_context(closing(open_port(self._console, _CONSOLE_BAUD)))
+            line.timeout = _CONSOLE_READ_S
+            console = Console(cleanup.enter_context(as_socket(lambda: line.read(4096) or None)))
             # Opening the port may reset the chip, and such a board would not wait for it.
             if config["board"] == "thinkgear" or config["link"].get("listen_only"):
                 _await_first_event(console, self.name)

@@ -107,6 +107,7 @@ COMMAND_GROUPS = {
             "emulate",
             "play a recording as a board",
             "take.txt --board cyton",
+            "take.txt --board cyton --port socket://127.0.0.1:7000",
         ),
         _command(
             "replay",

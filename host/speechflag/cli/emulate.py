@@ -19,9 +19,15 @@ _log = logging.getLogger(__name__)
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("recording", type=Path, metavar="RECORDING")
     parser.add_argument("--board", choices=SPECS, required=True, help="the board to be")
-    parser.add_argument("--port", help="a real serial port to play on (default: a new pty)")
     parser.add_argument(
-        "--fast", action="store_true", help="on a pty, play as fast as the reader takes it"
+        "--port",
+        help="a real serial port to play on, or socket://[127.0.0.1:PORT] to serve (default: a new "
+        "pty, or on Windows a socket)",
+    )
+    parser.add_argument(
+        "--fast",
+        action="store_true",
+        help="on a pty or socket, play as fast as the reader takes it",
     )
     add_playing_options(parser)
     add_read_options(parser)
@@ -51,7 +57,7 @@ def main(args: argparse.Namespace) -> int:
 
 
 def _is_over(emulator: Emulator) -> bool:
-    """A pty takes its unread bytes with it, so it stays until its reader has done."""
+    """A pty or socket takes its unread bytes with it, so it stays until its reader has done."""
     wire = emulator.wire
     reading = wire.pushes_back and wire.in_use and emulator.board.streaming
     return emulator.finished_at is not None and not reading

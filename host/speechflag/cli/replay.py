@@ -26,9 +26,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--target",
         default="linux",
-        help="linux (the default), micropython, serial:PORT for an ESP32's console, or ssh:HOST",
+        help="linux (the default: this computer, whatever its system), micropython, "
+        "serial:PORT for an ESP32's console, or ssh:HOST",
     )
-    parser.add_argument("--port", help="the serial port that is wired to a physical device's input")
+    parser.add_argument(
+        "--port",
+        help="the serial port that is wired to a physical device's input, or socket:// in "
+        "place of a pty",
+    )
     parser.add_argument("--board", choices=SPECS, help="the board to be (default: the model's)")
     parser.add_argument("--paced", action="store_true", help="play in real time, not flat out")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
@@ -43,7 +48,8 @@ def main(args: argparse.Namespace) -> int:
             f"{target.name} only gives the events. Add --port with the serial port that is "
             "wired to the device's input, where the board is to be played"
         )
-    if args.port and not target.physical:
+    is_served = target.name == "linux" and (args.port or "").startswith("socket://")
+    if args.port and not target.physical and not is_served:
         raise InputError(f"--port is for a physical device, and {target.name} is none. Remove it")
     model = load_model(args.model)
     board = args.board or board_for(model)

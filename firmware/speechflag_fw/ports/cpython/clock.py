@@ -1,4 +1,4 @@
-"""Time and waiting on Linux, with the names that MicroPython's `time` has."""
+"""Time and waiting under CPython, with the names that MicroPython's `time` has."""
 
 import select
 import time
@@ -11,7 +11,7 @@ class Clock:
         return self.ticks_us() // 1000
 
     def ticks_us(self) -> int:
-        return time.monotonic_ns() // 1000
+        return time.perf_counter_ns() // 1000  # on Windows `monotonic` may step by 16 ms
 
     def ticks_diff(self, later: int, earlier: int) -> int:
         return later - earlier
@@ -20,5 +20,5 @@ class Clock:
         time.sleep(duration / 1000)
 
     def wait_readable(self, descriptor: int, timeout_ms: int) -> bool:
-        """Wait until a read would not block."""
+        """Wait until a read would not block. Only POSIX ports have a descriptor."""
         return bool(select.select([descriptor], [], [], timeout_ms / 1000)[0])

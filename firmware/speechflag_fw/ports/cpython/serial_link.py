@@ -1,10 +1,8 @@
-"""A serial port, through pyserial."""
+"""A serial port or a pyserial URL, on any system."""
 
 import contextlib
 import errno
 import logging
-import os
-import termios
 from collections.abc import Callable
 from pathlib import Path
 
@@ -22,21 +20,47 @@ _REMEDIES = {
     "again",
     errno.EBUSY: "is busy. Close the program that has it, such as the OpenBCI GUI or the "
     "speechflag service",
-    errno.ENOTTY: "is not a serial port. Name one, such as /dev/ttyUSB0",
+    errno.ENOTTY: "is not a serial port. Name one, such as /dev/ttyUSB0 or COM3",
+    errno.ECONNREFUSED: "refuses the connection. Start what serves it, or name another port",
 }
 _REMEDIES[errno.EAGAIN] = _REMEDIES[errno.EBUSY]  # another program's lock
 _REMEDIES[errno.EISDIR] = _REMEDIES[errno.ENOTTY]
+# On Windows pyserial gives no number, only the text of an error. Access is denied to a busy port.
+_WINDOWS_ERRORS = {"FileNotFoundError(": errno.ENOENT, "PermissionError(": errno.EBUSY}
+# How long one read collects bytes on a port that has no descriptor to wait for. It is set once,
+# because pyserial sets the whole port up again at each change.
+_COLLECT_S = 0.005
 
 
 def open_port(path: str, baud: int) -> serial.Serial:
-    """Open a serial port for this process alone, or say why not."""
+    """Open a serial port or a pyserial URL for this process alone, or say why not."""
+    write_timeout = None if path.startswith("rfc2217://") else 0.5  # which that kind refuses
     try:
-        return serial.Serial(path, baud, timeout=0, write_timeout=0.5, exclusive=True)
-    except (OSError, termios.error, ValueError) as error:
-        cause = error.__context__ if isinstance(error.__context__, termios.error) else error
-        number = cause.args[0] if cause.args else 0
-        remedy = _REMEDIES.get(number, f"cannot be opened ({error}). Plug it in again")
+        port = serial.serial_for_url(
+            path, baud, timeout=0, write_timeout=write_timeout, exclusive=True
+        )
+        if descriptor_of(port) is None:
+            port.timeout = _COLLECT_S
+    except Exception as error:  # each of pyserial's back ends lets errors of its own through
+        advice = "Check the address" if "://" in path else "Plug it in again"
+        remedy = _REMEDIES.get(_error_number(error), f"cannot be opened ({error}). {advice}")
         raise DeviceError(f"the port {path} {remedy}") from error
+    return port
+
+
+def descriptor_of(port: serial.Serial) -> int | None:
+    """What `select` can wait for. A URL has none, nor has a port on Windows."""
+    try:
+        return None if "://" in port.port else port.fileno()
+    except OSError:
+        return None
+
+
+def _error_number(error: Exception) -> int:
+    for cause in (error, error.__context__):
+        if cause is not None and cause.args and isinstance(cause.args[0], int):
+            return cause.args[0]
+    return next((number for text, number in _WINDOWS_ERRORS.items() if text in str(error)), 0)
 
 
 class SerialLink:
@@ -50,26 +74,31 @@ class SerialLink:
         self._baud = baud
         self._clock = clock
         self._port: serial.Serial | None = None
+        self._descriptor: int | None = None
         self._advised = False
 
     def open(self, idle: Callable[[], None]) -> None:
         self.path = self._source if isinstance(self._source, str) else self._source(idle)
         self._port = open_port(self.path, self._baud)
-        self._shorten_latency(self._port)
+        self._descriptor = descriptor_of(self._port)
+        if self._descriptor is not None:
+            self._shorten_latency(self._port)
 
     def read(self, buffer: bytearray, timeout_ms: int) -> int:
-        descriptor = self._open_port().fileno()
+        port = self._open_port()
+        data = b""
         try:
-            if not self._clock.wait_readable(descriptor, timeout_ms):
-                return 0
-            count = os.readv(descriptor, [buffer])
-        except BlockingIOError:
-            return 0
+            if self._descriptor is None:
+                began = self._clock.ticks_ms()
+                while not (data := port.read(len(buffer))):
+                    if self._clock.ticks_ms() - began >= timeout_ms:
+                        break
+            elif self._clock.wait_readable(self._descriptor, timeout_ms):
+                data = port.read(len(buffer))
         except OSError as error:
             raise self._gone() from error
-        if not count:  # readable but empty is how a port says that it was unplugged
-            raise self._gone()
-        return count
+        buffer[: len(data)] = data
+        return len(data)
 
     def write(self, data: bytes) -> None:
         try:
@@ -89,6 +118,8 @@ class SerialLink:
         return self._port
 
     def _gone(self) -> DeviceError:
+        if "://" in self.path:
+            return DeviceError(f"the connection to {self.path} has ended. Check what serves it")
         return DeviceError(
             f"the port {self.path} was unplugged, or another program reads it. Check both"
         )
