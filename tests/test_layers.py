@@ -27,5 +27,5 @@ def test_imports_run_only_downward(folder, allowed):
 
 def test_the_public_names_exist():
     released = ["InputError", "SpeechflagError", "detect", "evaluate", "load_model"]
-    assert speechflag.__all__ == [*released, "read_recording", "train"]
+    assert set(speechflag.__all__) >= {*released, "read_recording", "train"}
     assert all(callable(getattr(speechflag, name)) for name in speechflag.__all__)

@@ -1,6 +1,8 @@
 """Expected failures, and the import of packages that an extra provides."""
 
 import importlib
+import platform
+import sys
 from typing import Any
 
 from speechflag_fw.errors import DeviceError, InputError, SpeechflagError
@@ -13,6 +15,15 @@ def require(module: str, extra: str) -> Any:
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
+        if error.name == "tensorflow" and (sys.platform, platform.machine()) == (
+            "darwin",
+            "x86_64",
+        ):
+            raise InputError(
+                "training needs TensorFlow 2.21, which does not exist for Intel Macs. Use "
+                "'speechflag calibrate', which needs none, or train on another computer and copy "
+                "the model"
+            ) from error
         raise InputError(
             f"this needs the package '{error.name}', which is not installed. "
             f"Install speechflag with its '{extra}' extra: pip install '.[{extra}]' in a checkout"

@@ -32,7 +32,9 @@ silence = "$SILENCE"
 
 def checksums() -> dict[str, str]:
     """The SHA-256 of each file of the benchmark, by its path at the origin."""
-    lines = resources.files(__package__).joinpath("cyton_words.sha256").read_text().splitlines()
+    lines = (
+        resources.files(__package__).joinpath("cyton_words.sha256").read_text("utf-8").splitlines()
+    )
     return {path: digest for digest, path in map(str.split, lines)}
 
 

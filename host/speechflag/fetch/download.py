@@ -1,4 +1,8 @@
-"""One file over HTTP, continued where it broke off."""
+"""One file over HTTP, continued where it broke off.
+
+pooch would fetch and check these files, but it starts a broken download again from its first byte
+and takes a file of any size. FEIS is one archive of 1.6 GB.
+"""
 
 import logging
 import time
