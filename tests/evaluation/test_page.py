@@ -27,7 +27,7 @@ def awkward_page():
     page.text(AWKWARD)
     page.warning(AWKWARD)
     page.cards([(AWKWARD,) * 3])
-    page.table([AWKWARD], [[AWKWARD]], [AWKWARD])
+    page.table([AWKWARD], [[AWKWARD]], [[AWKWARD]])
     with page.folded(AWKWARD), page.chart(AWKWARD) as figure:
         figure.subplots().set_title(AWKWARD)
     return page.html()
@@ -49,7 +49,7 @@ def test_a_page_needs_no_other_file_and_is_the_same_each_time():
 
 
 def test_a_terminal_table_is_aligned_whatever_a_name_holds():
-    assert format_table(["name", "F1"], [["a\n\x1b", "0.5"]], ["mean", "0.75"]).splitlines() == [
+    assert format_table(["name", "F1"], [["a\n\x1b", "0.5"]], [["mean", "0.75"]]).splitlines() == [
         "name       F1",
         "-------------",
         "a\\n\\x1b   0.5",

@@ -25,6 +25,7 @@ def test_the_report_has_every_section_and_the_figures_that_were_printed(
     html = (tmp_path / "out/r.html").read_text()
     assert status == 0
     assert re.findall("<h2[^>]*>(.*?)<", html) == [
+        "Through a day",
         "Baselines",
         "Recordings",
         "Over time",
@@ -35,7 +36,7 @@ def test_the_report_has_every_section_and_the_figures_that_were_printed(
     ]
     f1 = re.search(r"mean of 2 recordings(?: +\S+){3} +(\S+)", stdout)[1]
     assert f"<td>Mean</td><td class=figure>{f1}</td>" in html
-    assert html.count("<img") == 7
+    assert html.count("<img") == 8
     assert "The model relies mainly on muscle." in html
     assert "<td>esp32c3</td><td>yes</td>" in html
     assert "&lt;i&gt;$a$/1.txt" in html and "<i>" not in html
@@ -70,7 +71,7 @@ def test_a_report_never_replaces_a_recording(cli, model, write_takes):
 def test_the_curves_show_what_a_model_with_that_threshold_would_score(model):
     recordings = [take(20)]
     sweep = sweep_thresholds(study_model(model, recordings).outcomes)
-    assert sweep[4]["recall"] > sweep[254]["recall"]
+    assert sweep[4]["rest_flagged"] > sweep[254]["rest_flagged"]
     for on in (16, 248):
         assert sweep[on].items() <= evaluate(model.with_thresholds(on), recordings).items()
 

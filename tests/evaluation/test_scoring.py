@@ -62,7 +62,45 @@ def test_a_recording_without_speech_gives_false_starts_and_valid_json(cli, model
     result = json.loads(stdout, parse_constant=pytest.fail)
     assert status == 0 and result.keys() >= KEYS
     assert result["f1"] is None and result["false_starts_per_min"] > 5
-    assert cli("evaluate", model.path, tmp_path / "take.txt")[0] == 0
+    assert result["false_starts_per_hour"] == pytest.approx(60 * result["false_starts_per_min"])
+    assert result["utterances_found"] is None and result["energy"] is None
+    assert "40 s of rest and 0 utterances" in cli("evaluate", model.path, tmp_path / "take.txt")[1]
+
+
+def test_the_measures_for_a_day_follow_from_the_events_too(model):
+    recording = take(60)
+    first, _, *rest = recording.labels
+    # Two words lose their labels: one to an activity, and one to rest.
+    chewing = first._replace(text="Chewing")
+    events = detect(model, recording)
+    starts, ends = (
+        np.array([event["t"] for event in events if event["event"] == kind])
+        for kind in ("speech_start", "speech_end")
+    )
+    stray = [
+        not any(a < w.end and w.start < b for w in rest) for a, b in zip(starts, ends, strict=True)
+    ]
+
+    result = evaluate(model, [replace(recording, labels=tuple(rest), activities=(chewing,))])
+    busy = sum(word.end - word.start for word in (first, *rest))
+    assert result["rest_seconds"] == pytest.approx(60 - busy, abs=0.3)
+    assert result["activities"]["chewing"]["false_starts"] == 1
+    at_rest = result["false_starts_per_hour"] * result["rest_seconds"] / 3600
+    assert at_rest == pytest.approx(sum(stray) - 1) and at_rest >= 1
+    assert (result["utterances"], result["utterances_found"]) == (len(rest), 1)
+    assert result["utterance_onset_ms"] == pytest.approx(result["onset_ms"])
+    delays = [ends[np.abs(ends - word.end).argmin()] - word.end for word in rest]
+    assert result["utterance_end_ms"] == pytest.approx(1000 * np.median(delays), abs=4)
+
+
+def test_each_person_counts_once_in_the_mean_over_people(model):
+    good = [replace(take(20, seed), subject="a") for seed in (0, 3)]
+    bad = replace(take(20, seed=1), labels=take(20, seed=2).labels, subject="b")
+    result = evaluate(model, [*good, bad])
+    alone = [evaluate(model, recordings) for recordings in (good, [bad])]
+    for key in ("f1", "false_starts_per_hour"):
+        assert [person[key] for person in result["people"]] == [each[key] for each in alone]
+        assert result["mean_over_people"][key] == pytest.approx((alone[0][key] + alone[1][key]) / 2)
 
 
 def test_the_table_gives_each_recording_and_the_baselines(cli, model, write_takes):
@@ -70,6 +108,7 @@ def test_the_table_gives_each_recording_and_the_baselines(cli, model, write_take
     assert status == 0 and "trained on" not in stderr
     for expected in ("a/1.txt", "b/1.txt", "mean of 2 recordings", "always F1", "shifted"):
         assert expected in stdout
+    assert "mean of 2 people" in stdout and "tuned on these same recordings" in stdout
 
 
 def test_scoring_the_training_data_warns_under_any_name(cli, model, tmp_path):

@@ -11,7 +11,7 @@ from speechflag.common.terminal import printable
 from speechflag.evaluation.page import BLUE, GREEN, GREY, ORANGE, RED
 from speechflag.evaluation.reliance import Reliance, remove_band
 from speechflag.scoring import metrics
-from speechflag.scoring.outcomes import Outcome, joined, truth_and_flag
+from speechflag.scoring.figures import Outcome, joined, truth_and_flag
 
 ZOOM_SECONDS = 20
 _LONGEST_NAME = 36
@@ -64,6 +64,43 @@ def draw_curves(
     for axes in (false, found):
         axes.vlines(ons, 0, 1, RED, linewidth=1, transform=axes.get_xaxis_transform())
         axes.set(xlim=(0, 256), xticks=[0, 64, 128, 192, 255])
+
+
+def draw_trade_off(
+    figure: Any, sweep: Mapping[int, metrics.Scores], result: Mapping[str, Any]
+) -> None:
+    """Utterances found against the two costs at rest, with the model and the baseline marked."""
+    found = _numbers([scores["utterances_found"] for scores in sweep.values()])
+    starts, flagged = figure.subplots(1, 2, sharey=True)
+    for axes, key in ((starts, "false_starts_per_hour"), (flagged, "rest_flagged")):
+        cost = _numbers([scores[key] for scores in sweep.values()])
+        axes.plot(cost, found, ".-", color=BLUE, clip_on=False)
+        marks = (
+            ("as trained", result, "o", RED),
+            ("energy threshold", result["energy"], "s", GREY),
+        )
+        for label, point, marker, colour in marks:
+            if point:
+                place = point[key], point["utterances_found"]
+                axes.plot(*place, marker, color=colour, clip_on=False, label=label)
+        axes.set(ylim=(0, 1.08))
+        if axes is starts:
+            _starts_scale(axes, "x")
+        else:
+            axes.set(xlabel="share of rest flagged", xlim=(0, 1))
+        _mark_thresholds(axes, dict(zip(sweep, zip(cost, found, strict=True), strict=True)))
+    starts.set(ylabel="utterances found")
+    flagged.legend(loc="lower right")
+
+
+def draw_rest(figure: Any, sweep: Mapping[int, metrics.Scores], result: Mapping[str, Any]) -> None:
+    """False starts against the threshold, for data that holds no speech."""
+    axes = figure.subplots()
+    starts = [scores["false_starts_per_hour"] for scores in sweep.values()]
+    axes.plot(list(sweep), starts, ".-", color=BLUE, clip_on=False)
+    axes.axhline(result["false_starts_per_hour"], color=RED, linewidth=1)
+    axes.set(xlabel="threshold", xlim=(0, 256), xticks=[0, 64, 128, 192, 255])
+    _starts_scale(axes, "y")
 
 
 def draw_onsets(figure: Any, delays_ms: NDArray[np.float64], hop_ms: float) -> None:
@@ -159,9 +196,19 @@ def _draw_channels(axes: Any, outcome: Outcome, start: float, stop: float) -> No
     scale.set_yticks(range(len(sizes)), [f"{size:.0f} µV" for size in sizes], color=GREY)
 
 
+def _starts_scale(axes: Any, side: str) -> None:
+    """False starts an hour run from none to thousands, so the axis is logarithmic above 10."""
+    getattr(axes, f"set_{side}scale")("symlog", linthresh=10)
+    most = getattr(axes.dataLim, f"{side}max")
+    axes.set(
+        **{f"{side}label": "false starts per hour of rest", f"{side}lim": (0, max(10, 1.5 * most))}
+    )
+    getattr(axes, f"{side}axis").set_major_formatter("{x:,.0f}")
+
+
 def _mark_thresholds(axes: Any, points: Mapping[int, tuple[float, float]]) -> None:
     """Number the points that stand clear of those already numbered."""
-    to_share = axes.transLimits.transform
+    to_share = (axes.transScale + axes.transLimits).transform
     marked: list[NDArray[np.float64]] = []
     for on, point in points.items():
         place = to_share(point)

@@ -15,14 +15,9 @@ from speechflag.recordings.recording import Recording
 from speechflag.running.detection import Trace, trace
 from speechflag.running.model import Model, load_model
 from speechflag.scoring import confidence, splits
-from speechflag.scoring.outcomes import (
-    Outcome,
-    Study,
-    check_labelled,
-    fingerprint,
-    summarise,
-    warn_if_trained_on,
-)
+from speechflag.scoring.checks import check_labelled, fingerprint, warn_if_trained_on
+from speechflag.scoring.figures import Outcome
+from speechflag.scoring.outcomes import Study, summarise, with_energy_baseline
 from speechflag.scoring.tables import counted
 from speechflag.training import TrainOptions, fit
 
@@ -91,7 +86,8 @@ def cross_validate(
     ]
     preset = outcomes[0].model.metadata["preset"]
     title = f"{design.title} (preset {preset}, seed {options.seed})"
-    return Study(title, recordings, outcomes, warnings)
+    outcomes = with_energy_baseline(recordings, outcomes, folds)
+    return Study(title, recordings, outcomes, warnings, "the training side of each fold")
 
 
 def summarise_folds(study: Study, design: Design) -> dict[str, Any]:

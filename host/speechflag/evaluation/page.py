@@ -76,7 +76,7 @@ class Page:
         self,
         header: Sequence[str],
         rows: Sequence[Sequence[object]],
-        footer: Sequence[object] | None = None,
+        footers: Sequence[Sequence[object]] = (),
         text_columns: int = 1,
     ) -> None:
         """A table whose first `text_columns` columns are words and the rest figures."""
@@ -90,7 +90,7 @@ class Page:
             return f"<tr>{''.join(marked)}</tr>"
 
         body = "".join(row(cells, "td") for cells in rows)
-        foot = f"<tfoot>{row(footer, 'td')}</tfoot>" if footer else ""
+        foot = f"<tfoot>{''.join(row(cells, 'td') for cells in footers)}</tfoot>" if footers else ""
         self._parts.append(
             f'<div class="scroll"><table><thead>{row(header, "th")}</thead>'
             f"<tbody>{body}</tbody>{foot}</table></div>"

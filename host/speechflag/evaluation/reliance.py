@@ -9,7 +9,7 @@ from scipy import signal
 
 from speechflag.running.detection import Trace, rescore, trace
 from speechflag.scoring import metrics
-from speechflag.scoring.outcomes import Outcome
+from speechflag.scoring.figures import Outcome
 from speechflag.scoring.splits import Part, excerpt
 
 _MOVEMENT, _MUSCLE = (None, 4), (20, None)

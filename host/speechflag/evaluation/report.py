@@ -10,11 +10,14 @@ import numpy as np
 from speechflag.bench.chips.budget import device_budget
 from speechflag.common.errors import SpeechflagError
 from speechflag.evaluation import charts
+from speechflag.evaluation.day_report import add_day
 from speechflag.evaluation.page import Page
 from speechflag.evaluation.reliance import MUSCLE, NOT_RHYTHMS, RHYTHMS, Reliance, measure_reliance
 from speechflag.scoring import confidence
 from speechflag.scoring.curves import sweep_thresholds
-from speechflag.scoring.outcomes import Study, by_recording, word_delays
+from speechflag.scoring.figures import by_recording, word_delays
+from speechflag.scoring.metrics import Scores
+from speechflag.scoring.outcomes import Study
 from speechflag.scoring.tables import counted, figure, span
 
 Result = Mapping[str, Any]
@@ -39,10 +42,12 @@ def write_report(path: Path, study: Study, result: Result) -> None:
     for warning in study.warnings:
         page.warning(warning)
     _headline(page, result)
+    sweep = sweep_thresholds(study.outcomes)
+    add_day(page, result, sweep)
     _baselines(page, result)
     _folds(page, result)
     _over_time(page, study, result)
-    _thresholds(page, study, result)
+    _thresholds(page, study, result, sweep)
     _onsets(page, study)
     _reliance(page, study)
     _budget(page, study)
@@ -61,44 +66,50 @@ def _extent(study: Study) -> str:
 
 
 def _headline(page: Page, result: Result) -> None:
-    words = result["word_recall"]
+    found = result["utterances_found"]
     page.cards(
         [
+            ("False starts", figure(result["false_starts_per_hour"], 0), "per hour of rest"),
+            ("Utterances found", "-" if found is None else f"{found:.0%}", "touched by the flag"),
+            ("Onset delay", figure(result["utterance_onset_ms"], 0), "ms after speech starts"),
+            ("Balanced accuracy", figure(result["balanced_accuracy"], 2), "chance: 0.50"),
             (
                 "F1",
                 figure(result["f1"], 2),
                 f"always speech: {figure(result['always_speech_f1'], 2)}",
             ),
-            ("Balanced accuracy", figure(result["balanced_accuracy"], 2), "chance: 0.50"),
-            ("Words found", "-" if words is None else f"{words:.0%}", "touched by the flag"),
-            ("False starts", figure(result["false_starts_per_min"], 1), "per minute of silence"),
-            ("Onset delay", figure(result["onset_ms"], 0), "ms after the label starts"),
         ]
     )
     page.text(
         "Every frame is scored by the flag that a device would show, against the label at the "
-        "frame's centre. Each figure is a mean over recordings."
+        "frame's centre. The first three figures count all recordings together, and the last two "
+        "are means over recordings."
     )
 
 
 def _baselines(page: Page, result: Result) -> None:
+    def row(name: str, scores: Result, prefix: str = "") -> list[str]:
+        return [
+            name,
+            figure(scores[f"{prefix}f1"]),
+            figure(scores[f"{prefix}balanced_accuracy"]),
+            figure(scores.get(f"{prefix}false_starts_per_hour"), 0),
+        ]
+
     page.section("Baselines")
-    page.text("F1 alone flatters. A detector is only as good as its lead over the last two rows.")
-    rows = [("The int8 model", result["f1"], result["balanced_accuracy"])]
+    if result["f1"] is None:
+        page.text("The labels hold no speech, so there is no baseline to tune or to beat.")
+        return
+    page.text("F1 alone flatters. A detector is only as good as its lead over simpler answers.")
+    rows = [row("The int8 model", result)]
     if "float_f1" in result:
-        floats = result["float_f1"], result["float_balanced_accuracy"]
-        rows.append(("The same net before quantisation", *floats))
-    rows += [
-        ("Always answering “speech”", result["always_speech_f1"], 0.5),
-        (
-            "The model against labels shifted in time",
-            result["shifted_f1"],
-            result["shifted_balanced_accuracy"],
-        ),
-    ]
-    page.table(
-        ["", "F1", "Balanced accuracy"], [[name, *map(figure, values)] for name, *values in rows]
-    )
+        rows.append(row("The same net before quantisation", result, "float_"))
+    if energy := result["energy"]:
+        rows.append(row(f"An energy threshold, tuned on {energy['tuned_on']}", energy))
+    always = {"f1": result["always_speech_f1"], "balanced_accuracy": 0.5}
+    rows.append(row("Always answering “speech”", always))
+    rows.append(row("The model against labels shifted in time", result, "shifted_"))
+    page.table(["", "F1", "Balanced accuracy", "False starts per hour of rest"], rows)
 
 
 def _folds(page: Page, result: Result) -> None:
@@ -127,7 +138,7 @@ def _folds(page: Page, result: Result) -> None:
             charts.draw_folds(drawing, folds, result)
     header = ["Tested on", "F1", "Interval", "Balanced accuracy", "Interval", "Precision"]
     header += ["Recall", "Words found", "False starts per minute", "Onset, ms"]
-    page.table(header, [cells(fold["name"], fold) for fold in folds], cells("Mean", result))
+    page.table(header, [cells(fold["name"], fold) for fold in folds], [cells("Mean", result)])
 
 
 def _over_time(page: Page, study: Study, result: Result) -> None:
@@ -166,7 +177,7 @@ def _over_time(page: Page, study: Study, result: Result) -> None:
             charts.draw_signal(drawing, outcomes)
 
 
-def _thresholds(page: Page, study: Study, result: Result) -> None:
+def _thresholds(page: Page, study: Study, result: Result, sweep: Mapping[int, Scores]) -> None:
     page.section("Thresholds")
     if result["f1"] is None:
         page.text("The labels hold no speech, so there is nothing to trade false starts against.")
@@ -182,7 +193,7 @@ def _thresholds(page: Page, study: Study, result: Result) -> None:
     )
     ons = sorted({outcome.model.settings.on for outcome in study.outcomes})
     with page.chart(caption, height=3.8) as drawing:
-        charts.draw_curves(drawing, sweep_thresholds(study.outcomes), result, ons)
+        charts.draw_curves(drawing, sweep, result, ons)
 
 
 def _onsets(page: Page, study: Study) -> None:

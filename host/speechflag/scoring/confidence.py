@@ -3,26 +3,30 @@
 from collections.abc import Sequence
 from typing import Any
 
-from speechflag.scoring import metrics
-from speechflag.scoring.intervals import Bounds, frame_intervals, mean_interval
-from speechflag.scoring.outcomes import (
+from speechflag.scoring.figures import (
     Outcome,
     by_fold,
     by_recording,
+    day_tally,
     recording_scores,
     truth_and_flag,
 )
+from speechflag.scoring.intervals import Bounds, frame_intervals, mean_interval
+from speechflag.scoring.outcomes import combined
 from speechflag.scoring.tables import counted
 
 BLOCK_SECONDS = 10
 
 
 def fold_results(outcomes: Sequence[Outcome]) -> list[dict[str, Any]]:
-    """Each fold's name, its figures as means over its recordings, and their intervals."""
+    """Each fold's name, its figures over its recordings, and their intervals."""
     return [
         {
             "name": name,
-            **metrics.mean_scores([recording_scores([outcome]) for outcome in members]),
+            **combined(
+                [recording_scores([each]) for each in members],
+                [day_tally([each]) for each in members],
+            ),
             "intervals": _block_intervals(members),
         }
         for name, members in by_fold(outcomes).items()

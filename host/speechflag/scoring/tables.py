@@ -18,6 +18,17 @@ FIGURES = {
     "false_starts_per_min": ("false/min", 1),
     "onset_ms": ("onset ms", 0),
 }
+DAY_FIGURES = {
+    "balanced_accuracy": ("balanced", 3),
+    "false_starts_per_hour": ("false/hour", 1),
+    "rest_flagged": ("rest flagged", 3),
+    "utterances_found": ("found", 3),
+    "breaks_per_utterance": ("breaks", 2),
+    "utterance_onset_ms": ("onset ms", 0),
+    "utterance_end_ms": ("end ms", 0),
+}
+
+_Rows = list[list[str]]
 
 
 def figure(value: float | None, places: int = 3) -> str:
@@ -32,21 +43,51 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
-def score_cells(scores: Mapping[str, Any]) -> list[str]:
-    """One cell for each of FIGURES."""
-    return [figure(scores[key], places) for key, (_, places) in FIGURES.items()]
+def duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def score_cells(
+    scores: Mapping[str, Any], figures: Mapping[str, tuple[str, int]] = FIGURES
+) -> list[str]:
+    """One cell for each of `figures`."""
+    return [figure(scores[key], places) for key, (_, places) in figures.items()]
+
+
+def day_rows(result: Mapping[str, Any]) -> tuple[_Rows, _Rows]:
+    """DAY_FIGURES for each person; then their mean, for the model and for the baseline."""
+    people = [(each["name"] or "the wearer", each) for each in result["people"]]
+    means = []
+    if len(people) > 1:
+        means.append((f"mean of {len(people)} people", result["mean_over_people"]))
+    if result["energy"]:
+        means.append(("energy threshold", result["energy"]["mean_over_people"]))
+    rows = [[name, *score_cells(scores, DAY_FIGURES)] for name, scores in (*people, *means)]
+    return rows[: len(people)], rows[len(people) :]
+
+
+def activity_rows(result: Mapping[str, Any]) -> _Rows:
+    """Each activity's time, false starts, starts an hour and share flagged; the baseline's rate."""
+    rows = []
+    for name, scores in result["activities"].items():
+        row = [name, duration(scores["seconds"]), str(scores["false_starts"])]
+        row += [figure(scores["false_starts_per_hour"], 1), figure(scores["flagged"])]
+        if result["energy"]:
+            row.append(figure(result["energy"]["activities"][name]["false_starts_per_hour"], 1))
+        rows.append(row)
+    return rows
 
 
 def format_table(
     header: Sequence[str],
     rows: Sequence[Sequence[object]],
-    footer: Sequence[object] | None = None,
+    footers: Sequence[Sequence[object]] = (),
     text_columns: int = 1,
 ) -> str:
     """Aligned columns; the first `text_columns` are words and the rest figures."""
-    table = [
-        [printable(cell) for cell in row] for row in (header, *rows, *([footer] if footer else []))
-    ]
+    table = [[printable(cell) for cell in row] for row in (header, *rows, *footers)]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     lines = [
         "  ".join(
@@ -56,33 +97,54 @@ def format_table(
         for row in table
     ]
     rule = "-" * (sum(widths) + 2 * (len(widths) - 1))
-    if footer:
-        lines.insert(-1, rule)
+    if footers:
+        lines.insert(-len(footers), rule)
     lines.insert(1, rule)
     return "\n".join(lines)
 
 
 def format_result(result: Mapping[str, Any]) -> str:
-    """The outcome of `evaluate` or `crossval`: a row for each fold or recording, then baselines."""
+    """The outcome of `evaluate` or `crossval`: figures by frame, then the measures for a day."""
+    parts = [result["title"], *_frame_parts(result), *_day_parts(result)]
+    return "\n\n".join(part for part in parts if part)
+
+
+def _frame_parts(result: Mapping[str, Any]) -> list[str]:
     entries = result.get("folds") or result["recordings"]
-    table = format_table(
-        ["tested on", *(heading for heading, _ in FIGURES.values())],
-        [[entry["name"], *score_cells(entry)] for entry in entries],
-        [f"mean of {counted(len(result['recordings']), 'recording')}", *score_cells(result)],
-    )
-    lines = [result["title"], "", table, ""]
+    means = [[f"mean of {counted(len(result['recordings']), 'recording')}", *score_cells(result)]]
+    lines = []
     if bounds := result.get("intervals", {}).get("f1"):
         lines.append(
             f"95% interval over {result['intervals']['over']}: F1 {span(bounds)}, "
             f"balanced accuracy {span(result['intervals']['balanced_accuracy'])}"
         )
-    lines.append(
-        f"Against labels shifted in time (chance): F1 {figure(result['shifted_f1'])}, "
-        f"balanced accuracy {figure(result['shifted_balanced_accuracy'])}"
-    )
+    if energy := result["energy"]:
+        means.append(["energy threshold", *score_cells(energy)])
+        lines.append(f"The energy threshold is a baseline, tuned on {energy['tuned_on']}")
+    if result["shifted_f1"] is not None:
+        lines.append(
+            f"Against labels shifted in time (chance): F1 {figure(result['shifted_f1'])}, "
+            f"balanced accuracy {figure(result['shifted_balanced_accuracy'])}"
+        )
     if result.get("float_f1") is not None:
         lines.append(
             f"Before quantisation: F1 {figure(result['float_f1'])}, "
             f"so int8 costs {figure(result['float_f1'] - result['f1'])}"
         )
-    return "\n".join(lines)
+    header = ["tested on", *(heading for heading, _ in FIGURES.values())]
+    rows = [[entry["name"], *score_cells(entry)] for entry in entries]
+    return [format_table(header, rows, means), "\n".join(lines)]
+
+
+def _day_parts(result: Mapping[str, Any]) -> list[str]:
+    header = ["person", *(heading for heading, _ in DAY_FIGURES.values())]
+    parts = [
+        f"Through a day: {duration(result['rest_seconds'])} of rest and "
+        f"{counted(result['utterances'], 'utterance')}",
+        format_table(header, *day_rows(result)),
+    ]
+    if activities := activity_rows(result):
+        header = ["activity", "time", "false starts", "false/hour", "flagged"]
+        header += ["energy false/hour"] * bool(result["energy"])
+        parts.append(format_table(header, activities))
+    return parts

@@ -1,0 +1,55 @@
+"""The report's account of a day: rest, utterances, people and named activities."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from speechflag.evaluation import charts
+from speechflag.evaluation.page import Page
+from speechflag.scoring.day import PAUSE_SECONDS
+from speechflag.scoring.metrics import Scores
+from speechflag.scoring.tables import activity_rows, counted, day_rows, duration
+
+Result = Mapping[str, Any]
+
+_HEADER = (
+    "Balanced accuracy",
+    "False starts per hour of rest",
+    "Share of rest flagged",
+    "Utterances found",
+    "Breaks per utterance",
+    "Onset, ms",
+    "End, ms",
+)
+
+
+def add_day(page: Page, result: Result, sweep: Mapping[int, Scores]) -> None:
+    """`sweep` holds the headline figures at other thresholds."""
+    page.section("Through a day")
+    page.text(
+        f"The data holds {duration(result['rest_seconds'])} of rest and "
+        f"{counted(result['utterances'], 'utterance')}. An utterance is labelled speech with its "
+        f"pauses of under {PAUSE_SECONDS} s, and a break is a fall and rise of the flag within "
+        "one. Rest is all that is neither an utterance nor a named activity."
+    )
+    people, means = day_rows(result)
+    page.table(["Person", *_HEADER], people, means)
+    if activities := activity_rows(result):
+        page.text("False starts during these labelled activities are counted apart from rest.")
+        page.table(
+            ["Activity", "Time", "False starts", "Per hour", "Share flagged"]
+            + ["Per hour, energy threshold"] * bool(result["energy"]),
+            activities,
+        )
+    if result["false_starts_per_hour"] is None:
+        return
+    if result["utterances_found"] is None:
+        caption = "False starts at other thresholds; red marks the model as trained."
+        with page.chart(caption, height=2.8) as drawing:
+            charts.draw_rest(drawing, sweep, result)
+        return
+    caption = (
+        "The trade-off at other thresholds, over all recordings together. Up and to the left is "
+        "better. A flag that never falls makes no false start, so read the right side too."
+    )
+    with page.chart(caption, height=3.6) as drawing:
+        charts.draw_trade_off(drawing, sweep, result)
