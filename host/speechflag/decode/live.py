@@ -9,8 +9,11 @@ import numpy as np
 
 from speechflag.common.errors import InputError
 from speechflag.decode.words.model import WordModel, load_words
+from speechflag.running.engines import open_engine
+from speechflag.running.model import Model
 from speechflag_fw import events
 from speechflag_fw.detector import Detector
+from speechflag_fw.kernels.numpy_pipeline import NumpyPipeline
 from speechflag_fw.settings import Settings
 from speechflag_fw.units import LOST, UV_PER_COUNT
 
@@ -18,6 +21,18 @@ if TYPE_CHECKING:
     from speechflag_fw.detector import Pipeline
 
 WORD = b"word"
+
+
+def detector_with_words(
+    model: Model,
+    words_path: Path | str,
+    output: "events.Output",
+    frames: bool = False,
+    engine: str = "builtin",
+) -> Detector:
+    """As `model.detector`, with a `word` event after each `speech_end`."""
+    pipeline = NumpyPipeline(model.settings, open_engine(engine, model.data, model.layers))
+    return word_detector(words_path, model.settings, pipeline, output, frames)
 
 
 def word_detector(
