@@ -8,7 +8,7 @@ import numpy as np
 
 from speechflag.common.errors import InputError, require
 from speechflag.decode.phones import tasks as phones
-from speechflag.decode.trials import Method, TrialSet
+from speechflag.decode.trials import Experiment, Method, TrialSet
 from speechflag.recordings.recording import Recording
 
 
@@ -19,14 +19,6 @@ class Choice(NamedTuple):
     classifier: str | None = None
     features: str | None = None
     stage: str | None = None
-
-
-class Experiment(NamedTuple):
-    task: str
-    title: str
-    trial_set: TrialSet
-    methods: list[Method]
-    features: str = ""
 
 
 def prepare(recordings: Sequence[Recording], choice: Choice) -> Experiment:

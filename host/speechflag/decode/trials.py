@@ -76,6 +76,16 @@ class TrialSet:
         return cut(self.recordings[trial.recording].microvolts, trial.start, trial.stop)
 
 
+class Experiment(NamedTuple):
+    """A task's trials, and the methods to try on them."""
+
+    task: str
+    title: str
+    trial_set: TrialSet
+    methods: list[Method]
+    features: str = ""
+
+
 def cut(rows: NDArray[Any], start: int, stop: int) -> NDArray[Any]:
     """Rows `start` to `stop`, mirrored where they reach past either end."""
     inside = rows[max(0, start) : stop]

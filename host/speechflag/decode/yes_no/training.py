@@ -5,8 +5,7 @@ import numpy as np
 from speechflag.common.errors import InputError
 from speechflag.decode.crossval import Plan, cross_validate
 from speechflag.decode.folds import make_folds
-from speechflag.decode.tasks import Experiment
-from speechflag.decode.trials import check_examples
+from speechflag.decode.trials import Experiment, check_examples
 from speechflag.decode.yes_no.model import MAX_TRIALS, YesNoModel
 from speechflag.decode.yes_no.trials import TRIM_SECONDS
 
