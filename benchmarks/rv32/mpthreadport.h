@@ -1,0 +1,3 @@
+typedef struct {
+    volatile int held;
+} mp_thread_mutex_t;

@@ -1,0 +1,51 @@
+"""Write what `speechflag flash` puts on a C3, and the frames that `detect` finds in a recording.
+
+It is run with the checkout that is being measured on the path, so it uses only what every release
+has. A MODEL of the form CHANNELS@RATE is that checkout's default, as its tests train it.
+Usage: provision.py MODEL BOARD RECORDING RATE FLASH_BYTES FOLDER
+"""
+
+import json
+import sys
+from pathlib import Path
+
+import speechflag
+from speechflag.deploy.devices import read_devices
+from speechflag.deploy.esp32 import files, image
+from speechflag_fw.update.slots import blank_state
+
+DEVICE = """
+name = "bench"
+target = "esp32c3"
+model = {model}
+board = "{board}"
+frames = {frames}
+link = {{ rx = 4, tx = 5 }}
+outputs = {{ gpio = {{ pin = 6 }} }}
+"""
+
+
+def main(model, board, recording, rate, flash_bytes, folder):
+    folder = Path(folder)
+    if "@" in model and not Path(model).exists():
+        from tests.models import trained_model
+
+        model = str(trained_model(*map(int, model.split("@"))))
+    for name, frames in (("quiet", "false"), ("frames", "true")):
+        path = folder / f"{name}.toml"
+        path.write_text(DEVICE.format(model=json.dumps(model), board=board, frames=frames))
+        release = files.build_release(read_devices(path)[0], "rv32imc")
+        contents = {f"{files.RELEASES}/{release.name}/{k}": v for k, v in release.files.items()}
+        contents[files.STATE] = json.dumps(blank_state() | {"trial": release.name}).encode()
+        flash = image.file_system(contents | files.loader_files(), int(flash_bytes))
+        (folder / f"{name}.bin").write_bytes(flash)
+    compiled = {path: data.hex() for path, data in release.files.items() if path.endswith(".mpy")}
+    events = speechflag.detect(
+        model, speechflag.read_recording(recording, rate=int(rate)), frames=True
+    )
+    about = {"model": model, "compiled": compiled, "events": events}
+    (folder / "about.json").write_text(json.dumps(about))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
