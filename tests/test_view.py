@@ -43,4 +43,4 @@ def test_a_terminal_gets_a_readable_view(monkeypatch):
 def test_a_message_cannot_steer_the_terminal(monkeypatch):
     monkeypatch.setenv("NO_COLOR", "1")
     line = b'{"event":"error","sample":0,"t":0.0,"message":"a\\u001b[2Jb"}\n'
-    assert shown(monkeypatch, Terminal(), [line]).endswith("a [2Jb\n")
+    assert shown(monkeypatch, Terminal(), [line]).endswith("a\\x1b[2Jb\n")

@@ -7,18 +7,33 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from speechflag_fw import __version__ as __version__
-from speechflag_fw.errors import InputError, SpeechflagError
+from speechflag_fw.errors import DeviceError, InputError, SpeechflagError
 
 if TYPE_CHECKING:
-    from speechflag._api import detect, evaluate, load_model, read_recording, train
+    from speechflag._api import (
+        Model,
+        Recording,
+        Stream,
+        detect,
+        evaluate,
+        load_model,
+        read_recording,
+        speech_intervals,
+        train,
+    )
 
 __all__ = [
+    "DeviceError",
     "InputError",
+    "Model",
+    "Recording",
     "SpeechflagError",
+    "Stream",
     "detect",
     "evaluate",
     "load_model",
     "read_recording",
+    "speech_intervals",
     "train",
 ]
 

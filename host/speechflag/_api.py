@@ -1,20 +1,32 @@
 """The public functions: thin, so that the modules behind them are free to change."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from speechflag import recordings, training
+from speechflag import _inputs, recordings
+from speechflag._inputs import Data, Described, Signal
 from speechflag.recordings import ReadOptions, Recording
 from speechflag.running import detection
+from speechflag.running.flags import speech_intervals
 from speechflag.running.model import Model, load_model
-from speechflag.scoring import outcomes
+from speechflag.running.stream import Stream
 
-__all__ = ["detect", "evaluate", "load_model", "read_recording", "train"]
+__all__ = [
+    "Model",
+    "Recording",
+    "Stream",
+    "detect",
+    "evaluate",
+    "load_model",
+    "read_recording",
+    "speech_intervals",
+    "train",
+]
 
 _AnyPath = str | os.PathLike[str]
-_Data = _AnyPath | Recording | Iterable[_AnyPath | Recording]
+_Channels = str | Sequence[int | str]
 
 
 def read_recording(
@@ -22,59 +34,159 @@ def read_recording(
     *,
     rate: int | None = None,
     mains: int | None = None,
-    channels: str | list[int | str] | None = None,
+    channels: _Channels | None = None,
     label_column: str | None = None,
     silence: str | list[str] | None = None,
     scale: float | None = None,
 ) -> Recording:
-    """Read a recording of any supported format. The options are the command line's.
+    """Read a recording of any supported format, and the labels beside it.
 
-    Of the result, `microvolts` (samples, channels), `rate`, `channel_names`, `duration` and
-    `labels` ((start, end, text) in seconds, or None) are public.
+    An option that is left out comes from the nearest dataset.toml, or from the file.
+
+    Args:
+        path: The file.
+        rate: Samples a second.
+        mains: 50 or 60 Hz.
+        channels: The electrodes to use, by number from 1 or by name: "1-4,7" or ["F7", "F8"].
+        label_column: The column that holds the labels.
+        silence: The label, or labels, that mean no speech.
+        scale: Multiplies the values to make them µV.
+
+    Returns:
+        A recording with `microvolts` (samples, channels), `rate`, `channel_names`, `duration` in
+        seconds, and `labels`: (start, end, text) in seconds, or None.
+
+    Raises:
+        InputError: The file cannot be read, or could be read in more than one way.
+
+    Example:
+        >>> read_recording("take.csv", rate=250).microvolts.shape
+        (15000, 8)
     """
-    options = ReadOptions(rate, mains, channels, label_column, silence, scale)
+    options = ReadOptions(
+        rate=rate,
+        mains=mains,
+        channels=channels,
+        label_column=label_column,
+        silence=silence,
+        scale=scale,
+    )
     return recordings.read_recording(Path(path), options)
 
 
 def train(
-    data: _Data,
+    data: Data,
     *,
     preset: str = "default",
     seed: int = 0,
     base: _AnyPath | None = None,
     max_false_starts: float | None = None,
     progress: bool = False,
+    rate: int | None = None,
+    labels: Any = None,
+    mains: int | None = None,
+    channels: _Channels | None = None,
 ) -> Model:
-    """Train on labelled recordings, files or folders. `base` is a model file to adapt."""
+    """Train a detector on labelled signal. This needs the `train` extra.
+
+    Args:
+        data: As in `evaluate`.
+        preset: The design of the detector.
+        seed: The same seed and data give the same model.
+        base: A model file to adapt, in place of starting afresh.
+        max_false_starts: The most false starts a minute that the thresholds may allow.
+        progress: Show progress on stderr.
+        rate, labels, mains, channels: As in `evaluate`. An array needs `rate` and `labels`.
+
+    Returns:
+        The int8 model. `save` writes it.
+
+    Raises:
+        InputError: The data cannot be read, has no labels, or is too short.
+
+    Example:
+        >>> train(microvolts, rate=250, labels=[(1.0, 2.5), (7.2, 8.0)]).save("me.tflite")
+    """
+    from speechflag import training
+
     options = training.TrainOptions(
         preset, seed, Path(base) if base else None, max_false_starts, progress=progress
     )
-    return training.fit(_gather(data), options).model
+    gathered = _inputs.gather(data, Described(rate, mains, channels), labels)
+    return training.fit(gathered, options).model
 
 
 def detect(
     model: Model | _AnyPath,
-    recording: Recording | _AnyPath,
+    recording: Signal,
     *,
     frames: bool = False,
     engine: str = "builtin",
+    rate: int | None = None,
+    mains: int | None = None,
+    channels: _Channels | None = None,
 ) -> list[dict[str, Any]]:
-    """The events that a device would emit for this recording; with `frames`, every frame too."""
-    signal = recording if isinstance(recording, Recording) else read_recording(recording)
-    return detection.detect(_model(model), signal, frames, engine)
+    """The events that a device would emit for this signal.
+
+    Args:
+        model: A `Model`, the path of one, or "starter".
+        recording: A file, a `Recording`, an MNE `Raw` (in volts, as MNE keeps it), or an array of
+            unfiltered µV with shape (samples, channels).
+        frames: Also give a `frame` event, with the score, for every frame.
+        engine: What runs the net: "builtin", "litert" or "tflite-runtime".
+        rate: Samples a second. For an array it is by default the model's own.
+        mains: 50 or 60 Hz.
+        channels: The electrodes to use, by number from 1 or by name.
+
+    Returns:
+        A dictionary for each event, with `event`, `sample` and `t` in seconds.
+
+    Raises:
+        InputError: The model or signal cannot be read, or they do not suit each other.
+
+    Example:
+        >>> detect("starter", microvolts, rate=250)[0]
+        {'event': 'speech_start', 'sample': 1544, 't': 6.176, 'score': 231}
+    """
+    model = _model(model)
+    signal = _inputs.one(recording, Described(rate, mains, channels, model))
+    return detection.detect(model, signal, frames, engine)
 
 
-def evaluate(model: Model | _AnyPath, data: _Data) -> dict[str, Any]:
-    """Score a model against labelled recordings, with the keys of `evaluate --json`."""
-    return outcomes.evaluate(_model(model), _gather(data))
+def evaluate(
+    model: Model | _AnyPath,
+    data: Data,
+    *,
+    rate: int | None = None,
+    labels: Any = None,
+    mains: int | None = None,
+    channels: _Channels | None = None,
+) -> dict[str, Any]:
+    """Score a model against labelled signal.
+
+    Args:
+        model: A `Model`, the path of one, or "starter".
+        data: What `detect` takes, or a folder, or a list of these. A `Raw`'s annotations are its
+            labels.
+        rate, mains, channels: As in `detect`.
+        labels: When there was speech: (start, end) pairs in seconds, or one True or False for each
+            sample. For a list of signals, a list of those. They replace a signal's own labels.
+
+    Returns:
+        The keys of `speechflag evaluate --json`, such as `f1` and `false_starts_per_min`.
+
+    Raises:
+        InputError: The data cannot be read, has no labels, or does not suit the model.
+
+    Example:
+        >>> scores = evaluate("me.tflite", microvolts, rate=250, labels=[(1.0, 2.5)])
+    """
+    from speechflag.scoring import outcomes
+
+    model = _model(model)
+    gathered = _inputs.gather(data, Described(rate, mains, channels, model), labels)
+    return outcomes.evaluate(model, gathered)
 
 
 def _model(model: Model | _AnyPath) -> Model:
     return model if isinstance(model, Model) else load_model(model)
-
-
-def _gather(data: _Data) -> list[Recording]:
-    items = [data] if isinstance(data, str | os.PathLike | Recording) else list(data)
-    paths = [item for item in items if not isinstance(item, Recording)]
-    loaded = recordings.load_dataset(paths) if paths else []
-    return [*(item for item in items if isinstance(item, Recording)), *loaded]

@@ -16,7 +16,8 @@ from speechflag.bench.faults import plan_faults
 from speechflag.bench.wires import PortWire, PtyWire, SocketWire, Wire
 from speechflag.recordings.recording import Recording
 from speechflag_fw.boards import SPECS
-from speechflag_fw.ports.cpython import tunnel_link
+
+_DONGLE_BAUD = 115200  # for a board that has no serial line of its own
 
 
 @contextmanager
@@ -30,7 +31,7 @@ def open_wire(board: str, port: str | None = None, removable: bool = False) -> I
         if port and port.startswith("socket://"):
             wire = SocketWire(port)
         elif port:
-            wire = PortWire(port, SPECS[board][2] or tunnel_link.BAUD)
+            wire = PortWire(port, SPECS[board][2] or _DONGLE_BAUD)
         else:
             folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="speechflag-"))
             try:

@@ -10,6 +10,7 @@ import sys
 from collections.abc import Sequence
 
 from speechflag.cli.commands import COMMAND_GROUPS, COMMANDS, FIRST_STEPS
+from speechflag.cli.view import ERASE_LINE, takes_escapes
 from speechflag.common.errors import InputError, SpeechflagError
 from speechflag_fw import __version__
 
@@ -80,6 +81,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     _never_fail_to_encode()
     log = logging.getLogger("speechflag")
     handler = logging.StreamHandler(sys.stderr)
+    if takes_escapes(sys.stderr):  # a message takes the place of `run`'s status line
+        handler.setFormatter(logging.Formatter(f"{ERASE_LINE}%(message)s"))
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:

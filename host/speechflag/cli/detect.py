@@ -1,12 +1,22 @@
 """`speechflag detect`."""
 
 import argparse
+import logging
+import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from speechflag.cli.options import add_read_options, read_options
-from speechflag.cli.view import stdout_output
+from speechflag.cli.view import stdout_output, summary
 from speechflag.running.engines import ENGINES
-from speechflag.running.model import load_model
+from speechflag.running.flags import FlagLog
+from speechflag.running.model import Model, load_model
+from speechflag_fw.detector import Detector
+
+if TYPE_CHECKING:
+    from speechflag_fw.events import Output
+
+_log = logging.getLogger(__name__)
 
 
 def add_detection_options(parser: argparse.ArgumentParser) -> None:
@@ -18,8 +28,19 @@ def add_detection_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def open_detector(
+    args: argparse.Namespace, model: Model, output: "Output", frames: bool
+) -> Detector:
+    """The detector that the flags of `add_detection_options` ask for."""
+    if not args.words:
+        return model.detector(output, frames, args.engine)
+    from speechflag.decode.live import detector_with_words
+
+    return detector_with_words(model, args.words, output, frames, args.engine)
+
+
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", type=Path, metavar="MODEL.tflite")
+    parser.add_argument("model", type=Path, metavar="MODEL", help="a .tflite file, or starter")
     parser.add_argument("recording", type=Path, metavar="RECORDING")
     add_detection_options(parser)
     add_read_options(parser)
@@ -28,9 +49,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     # `run` imports this module for its flags, and needs neither of these.
     from speechflag.recordings import read_recording
-    from speechflag.running.detection import send_events
+    from speechflag.running.detection import send_events, stream
 
     model = load_model(args.model)
     recording = read_recording(args.recording, read_options(args))
-    send_events(model, recording, stdout_output(live=False), args.frames, args.engine, args.words)
+    flags = FlagLog(stdout_output(live=False))
+    if args.words:
+        stream(model, recording, open_detector(args, model, flags, args.frames))
+    else:
+        send_events(model, recording, flags, args.frames, args.engine)
+    sys.stdout.flush()
+    _log.info("%s", summary(flags, recording.duration))
     return 0

@@ -1,24 +1,43 @@
 """`speechflag run`: the detector on a live source."""
 
 import argparse
+import logging
 import os
-from contextlib import closing
+import sys
+from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+from speechflag.cli import view
 from speechflag.cli.arguments import number_between
-from speechflag.cli.detect import add_detection_options
+from speechflag.cli.detect import add_detection_options, open_detector
 from speechflag.cli.output_options import add_output_options, config_with_outputs
 from speechflag.cli.source_options import add_signal_options, add_source_options, open_source
-from speechflag.cli.view import stdout_output
+from speechflag.common.errors import InputError
+from speechflag.running.flags import FlagLog
 from speechflag.running.live import model_for, run_detector
-from speechflag.running.model import load_model
+from speechflag.running.model import Model, load_model
+from speechflag.running.saving import SignalSaver, check_new
+from speechflag.running.sources.source import Source
 from speechflag_fw import config as device_config
 from speechflag_fw.ports.cpython.outputs import open_outputs
 from speechflag_fw.ports.cpython.service import HealthFile, SystemdWatchdog
 
+if TYPE_CHECKING:
+    from speechflag_fw.events import Output
+
+_log = logging.getLogger(__name__)
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", type=Path, metavar="MODEL.tflite")
+    parser.add_argument(
+        "model",
+        type=Path,
+        nargs="?",
+        metavar="MODEL",
+        help="a .tflite file, starter, or a device's .toml file that names one",
+    )
     parser.add_argument(
         "--duration",
         type=number_between(0.001, 1e9),
@@ -26,10 +45,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="stop after S seconds of signal, lost samples included",
     )
     parser.add_argument(
-        "--config",
-        metavar="FILE.json",
-        help="run as a service from a device config, and wait for ever for the board",
+        "--save", type=Path, metavar="FILE.csv", help="keep the signal, with its flags as labels"
     )
+    parser.add_argument(
+        "--config",
+        type=Path,
+        metavar="FILE",
+        help="run as a service, which waits for ever for its board, from a device's .toml file "
+        "or .json config",
+    )
+    parser.add_argument("--only", metavar="NAME", help="which device of a fleet file")
     add_detection_options(parser)
     add_source_options(parser)
     add_signal_options(parser)
@@ -37,19 +62,79 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    stored = device_config.load(args.config, device_config.LINUX) if args.config else {}
+    stored = _read_device(args)
     config = config_with_outputs(args, stored)
+    model = load_model(args.model)
+    if args.save:
+        check_new(args.save)
     with open_source(args, stored, persistent=bool(args.config)) as source:
-        model = model_for(source, load_model(args.model), args.mains, args.channels)
-        on, off = config["thresholds"]["on"], config["thresholds"]["off"]
-        if on or off:
-            on = on or model.settings.on
-            model = model.with_thresholds(on, off or min(on, model.settings.off))
-        with closing(open_outputs(config, console=stdout_output())) as outputs:
-            folder = os.environ.get("RUNTIME_DIRECTORY") if args.config else None
-            output = HealthFile(outputs, Path(folder)) if folder else outputs
-            frames = args.frames or config["frames"]
-            detector = model.detector(output, frames, args.engine, args.words)
-            watchdog = SystemdWatchdog()
-            run_detector(source, model, detector, (), args.duration, config["health_s"], watchdog)
+        model = _with_thresholds(model_for(source, model, args.mains, args.channels), config)
+        _run(args, config, source, model)
     return 0
+
+
+def _run(args: argparse.Namespace, config: dict[str, Any], source: Source, model: Model) -> None:
+    frames = args.frames or config["frames"]
+    has_status = view.takes_escapes(sys.stdout)
+    with ExitStack() as cleanup:
+        console = view.stdout_output()
+        if has_status:
+            console = cleanup.enter_context(closing(view.StatusLine(sys.stdout, frames)))
+            _log.info("%s on %s. Ctrl-C stops it", model.name, source.name)
+        output: Output = cleanup.enter_context(closing(open_outputs(config, console, frames)))
+        if args.config and (folder := os.environ.get("RUNTIME_DIRECTORY")):
+            output = HealthFile(output, Path(folder))
+        flags = FlagLog(output)
+        if has_status or args.save:  # a service would fill it for months
+            output = flags
+        layout = replace(source.layout(), mains=args.mains or source.mains)
+        savers = [SignalSaver(args.save, layout, flags)] if args.save else []
+        detector = open_detector(args, model, output, frames or has_status)
+        watchdog = SystemdWatchdog()
+        run_detector(source, model, detector, savers, args.duration, config["health_s"], watchdog)
+    clock = detector.events.clock
+    if has_status and clock.second >= 0:
+        _log.info("%s", view.summary(flags, clock.second + (clock.tick + 1) / clock.rate))
+    for saver in savers:
+        saver.check()
+        if saver.seconds:
+            _log.info("saved %.1f s in %s, with the flags as its labels", saver.seconds, args.save)
+
+
+def _read_device(args: argparse.Namespace) -> dict[str, Any]:
+    """The config of the device that is named, if any. What else it says fills in for flags."""
+    path = args.config
+    if args.model and _is_device_file(args.model):
+        if path:
+            raise InputError(f"{args.model} and {path} both describe a device. Give one")
+        path, args.model = args.model, None
+    config: dict[str, Any] = {}
+    if path and _is_device_file(path):
+        from speechflag.deploy.devices import read_for_this_computer
+
+        device = read_for_this_computer(path, args.only)
+        config = device.config
+        args.model = args.model or device.model
+        args.mains = args.mains or device.mains
+        if device.channels and not args.channels:
+            args.channels = ",".join(map(str, device.channels))
+    elif args.only:
+        raise InputError("--only chooses a device of a fleet's .toml file. Name the file")
+    elif path:
+        config = device_config.load(str(path), device_config.LINUX)
+    if not args.model:
+        where = f"{path} names no model. Give one" if path else "which model? Give it first"
+        raise InputError(f"{where}, as in: speechflag run starter --board cyton")
+    return config
+
+
+def _is_device_file(path: Path) -> bool:
+    return path.suffix.lower() == ".toml"
+
+
+def _with_thresholds(model: Model, config: dict[str, Any]) -> Model:
+    on, off = config["thresholds"]["on"], config["thresholds"]["off"]
+    if not (on or off):
+        return model
+    on = on or model.settings.on
+    return model.with_thresholds(on, off or min(on, model.settings.off))

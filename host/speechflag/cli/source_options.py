@@ -147,7 +147,7 @@ def _board(
         emulate(wearer, board, paced=True, **link_options(args, board))
     )
     source = BoardSource(board, {**link, "port": emulator.port})
-    source.name, source.mains = f"the simulated {board}", mains
+    source.name, source.mains, source.recording = f"the simulated {board}", mains, wearer
     return source
 
 

@@ -21,6 +21,7 @@ class FileSource(PolledSource):
         self.mains = recording.mains
         self.selected = recording.selected
         self.recording = recording
+        self._microvolts = recording.microvolts
         self._present = recording.present()
         self._repeat = repeat
         self._rows_per_s = speed * recording.rate
@@ -42,5 +43,5 @@ class FileSource(PolledSource):
         if not len(rows):
             return None
         self._played += len(rows)
-        microvolts = np.where(self._present[rows, None], self.recording.microvolts[rows], np.nan)
+        microvolts = np.where(self._present[rows, None], self._microvolts[rows], np.nan)
         return Block(microvolts, np.zeros(len(rows), np.int64))

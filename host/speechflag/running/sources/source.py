@@ -1,6 +1,7 @@
 """What every live source is."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,6 +24,7 @@ class Source:
         self.link: dict[str, Any] = {}  # that board's link table
         self.mains: int | None = None  # where the source knows it
         self.selected: tuple[int, ...] | None = None  # columns that a dataset.toml chose
+        self.recording: Recording | None = None  # what is played, if it is a file or simulated
 
     def run(
         self,
@@ -76,5 +78,6 @@ class Tee:
             sink.lose_signal(reason)
 
     def finish(self) -> None:
-        for sink in self._sinks:
-            sink.finish()
+        with ExitStack() as each_in_turn:  # one that fails must not leave another unfinished
+            for sink in reversed(self._sinks):
+                each_in_turn.callback(sink.finish)

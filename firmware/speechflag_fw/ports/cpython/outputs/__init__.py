@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 from speechflag_fw.errors import InputError
+from speechflag_fw.events import FRAME
 from speechflag_fw.ports.cpython.outputs.worker import ConsoleWorker, Event, Worker
 
 if TYPE_CHECKING:
@@ -19,13 +20,14 @@ _OUTPUTS = ("lsl", "mqtt", "osc", "command", "gpio", "key")
 class Outputs:
     """Hands every event to every output."""
 
-    def __init__(self, workers: list[Worker], cleanup: ExitStack) -> None:
+    def __init__(self, workers: list[Worker], for_frames: list[Worker], cleanup: ExitStack) -> None:
         self._workers = workers
+        self._for_frames = for_frames
         self._cleanup = cleanup
 
     def send(self, kind: bytes, line: bytearray, length: int, speaking: bool) -> None:
         event = Event.now(kind, bytes(line[:length]), speaking)
-        for worker in self._workers:
+        for worker in self._for_frames if kind == FRAME else self._workers:
             worker.put(event)
 
     def close(self) -> None:
@@ -33,8 +35,13 @@ class Outputs:
         self._cleanup.close()
 
 
-def open_outputs(config: "Config", console: "Output | None" = None) -> Outputs:
-    """Open the outputs that a checked config turns on, and `console` if there is one."""
+def open_outputs(
+    config: "Config", console: "Output | None" = None, share_frames: bool = True
+) -> Outputs:
+    """Open the outputs that a checked config turns on, and `console` if there is one.
+
+    Without `share_frames`, only the console gets frames, as when it alone needs them for a display.
+    """
     workers: list[Worker] = []
     with ExitStack() as cleanup:
         if console is not None:  # closed last, because it waits for its reader
@@ -44,7 +51,8 @@ def open_outputs(config: "Config", console: "Output | None" = None) -> Outputs:
             if config["outputs"][name] is not None:
                 workers.insert(0, _open(name, config))
                 cleanup.callback(workers[0].close)
-        return Outputs(workers, cleanup.pop_all())
+        for_frames = [w for w in workers if share_frames or isinstance(w, ConsoleWorker)]
+        return Outputs(workers, for_frames, cleanup.pop_all())
 
 
 def _open(name: str, config: "Config") -> Worker:

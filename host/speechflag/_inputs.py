@@ -1,0 +1,131 @@
+"""Turns whatever the public functions are given into recordings."""
+
+import os
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from speechflag import recordings
+from speechflag.common.errors import InputError
+from speechflag.recordings import ReadOptions, Recording
+from speechflag.recordings.channels import select_channels
+from speechflag.running import arrays
+from speechflag.running.model import Model
+
+Signal = Any  # a path, a Recording, an array, or an MNE Raw, whose type we cannot import
+Data = Signal | Iterable[Signal]
+
+_ABOUT_NAN = "Fill or cut out such rows; or use Stream, whose skip() takes a gap"
+
+
+class Described(NamedTuple):
+    """What the caller says about a signal, and the model that is to run on it."""
+
+    rate: int | None
+    mains: int | None
+    channels: str | Sequence[int | str] | None
+    model: Model | None = None
+
+    @property
+    def options(self) -> ReadOptions:
+        return arrays.checked_options(self.rate, self.mains, self.channels)
+
+
+def one(signal: Signal, described: Described) -> Recording:
+    """One file, recording, Raw or array."""
+    if _is_path(signal):
+        return recordings.read_recording(Path(signal), described.options)
+    if isinstance(signal, Recording):
+        return _from_recording(signal, described.options)
+    return _from_array(signal, described)
+
+
+def gather(data: Data, described: Described, labels: Any = None) -> list[Recording]:
+    """Labelled recordings: those in memory first, then those of files and folders."""
+    is_one = _is_one(data)
+    items: list[Signal] = [data] if is_one else list(data)
+    if labels is not None:
+        each = [labels] if is_one else _one_for_each(labels, len(items))
+        signals = [one(item, described) for item in items]
+        return [_labelled(signal, given) for signal, given in zip(signals, each, strict=True)]
+    in_memory = [one(item, described) for item in items if not _is_path(item)]
+    if any(signal.labels is None and signal.path is None for signal in in_memory):
+        raise InputError(
+            "the signal has no labels. Say when there was speech, with labels=[(start, end), ...] "
+            "in seconds or, for a Raw, with annotations"
+        )
+    paths = [item for item in items if _is_path(item)]
+    return [*in_memory, *(recordings.load_dataset(paths, described.options) if paths else [])]
+
+
+def _is_path(item: object) -> bool:
+    return isinstance(item, str | os.PathLike)
+
+
+def _is_raw(item: object) -> bool:
+    mne = sys.modules.get("mne")  # whoever has a Raw has imported it
+    return mne is not None and isinstance(item, mne.io.BaseRaw)
+
+
+def _is_one(data: Data) -> bool:
+    if _is_path(data) or isinstance(data, Recording) or _is_raw(data):
+        return True
+    if isinstance(data, list | tuple) and data and isinstance(data[0], list | tuple):
+        return True  # rows of numbers
+    return hasattr(data, "__array__") or not isinstance(data, Iterable)
+
+
+def _one_for_each(labels: Any, count: int) -> list[Any]:
+    each = list(labels) if isinstance(labels, Iterable) else []
+    if len(each) != count:
+        raise InputError(f"there are {count} signals. Give labels as a list with those of each")
+    return each
+
+
+def _labelled(signal: Recording, labels: Any) -> Recording:
+    return replace(signal, labels=arrays.as_labels(labels, len(signal.microvolts), signal.rate))
+
+
+def _from_array(values: Any, described: Described) -> Recording:
+    rows = arrays.as_microvolts(values, _ABOUT_NAN)
+    rate, model = described.options.rate, described.model
+    if rate is None and model is None:
+        raise InputError("an array does not say its sample rate. Give it, as in rate=250")
+    if not rows.size or rows.shape[1] > len(rows):
+        raise InputError(
+            f"the signal has shape {rows.shape}. Give (samples, channels). {arrays.TRANSPOSE}"
+        )
+    if model is not None and described.channels is None:
+        arrays.check_width(model, rows.shape)
+    rate = rate or (model.rate if model else 0)
+    recording = arrays.as_recording(rows, rate, described.mains, described.channels)
+    arrays.check_units(rows[:, list(recording.columns)])
+    return recording
+
+
+def _from_recording(recording: Recording, options: ReadOptions) -> Recording:
+    if options.rate not in (None, recording.rate):
+        raise InputError(f"{recording.name} is at {recording.rate} Hz. Leave rate out")
+    if recording.format == "memory":
+        recording = _checked(recording)
+    if options.channels is not None:
+        selected = select_channels(recording.channel_names, options.channels, recording.name)
+        recording = replace(recording, selected=selected)
+    return replace(recording, mains=options.mains) if options.mains else recording
+
+
+def _checked(recording: Recording) -> Recording:
+    """A recording that the caller made, which no reader has looked at."""
+    rows = arrays.as_microvolts(recording.microvolts, _ABOUT_NAN)
+    if rows.shape[1] != len(recording.channel_names):
+        raise InputError(
+            f"the recording has shape {rows.shape} and {len(recording.channel_names)} channel "
+            f"names. Give (samples, channels), and a name for each channel. {arrays.TRANSPOSE}"
+        )
+    arrays.check_units(rows[:, list(recording.columns)])
+    rate = int(arrays.checked_options(recording.rate, recording.mains, None).rate or 0)
+    names = tuple(recording.channel_names)
+    checked = replace(recording, microvolts=rows, rate=rate, channel_names=names)
+    return checked if recording.labels is None else _labelled(checked, recording.labels)

@@ -1,0 +1,179 @@
+"""The detector for a program that has live signal of its own."""
+
+import json
+import operator
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from speechflag.common.errors import InputError
+from speechflag.recordings.recording import Recording
+from speechflag.running import arrays
+from speechflag.running.model import Model, load_model
+from speechflag_fw.detector import Detector
+
+_ROWS_TO_JUDGE_UNITS = 16
+_ROWS_AT_ONCE = 4096  # as Python lists, which are large
+_ABOUT_NAN = "Leave such rows out, and call skip(count) in their place"
+
+
+class Stream:
+    """Takes signal in pieces of any size, and gives the events that `detect` gives for the whole.
+
+    Args:
+        model: A `Model`, the path of one, or "starter".
+        rate: Samples a second. By default the model's own.
+        mains: 50 or 60 Hz. By default the model's own.
+        channels: The columns to use, numbered from 1, as "1-4,7" or [1, 2, 3].
+        frames: Also give a `frame` event, with the score, for every frame.
+        engine: What runs the net, as in `detect`.
+
+    Raises:
+        InputError: The model cannot be read, or cannot run on such a signal.
+
+    Example:
+        >>> stream = Stream("starter", rate=250, mains=60)
+        >>> for microvolts in pieces:
+        ...     for event in stream.feed(microvolts):
+        ...         print(event["event"], event["t"])
+        >>> last_events = stream.close()
+    """
+
+    def __init__(
+        self,
+        model: Model | str | os.PathLike[str],
+        rate: int | None = None,
+        *,
+        mains: int | None = None,
+        channels: str | Sequence[int | str] | None = None,
+        frames: bool = False,
+        engine: str = "builtin",
+    ) -> None:
+        self._model = model if isinstance(model, Model) else load_model(model)
+        self._options = arrays.checked_options(
+            self._model.rate if rate is None else rate, mains, channels
+        )
+        self._frames = frames
+        self._engine = engine
+        self._events = _EventList()
+        self._running: _Running | None = None  # the first piece shows how many channels there are
+        self._skipped_first = 0
+        self._unjudged: NDArray[np.float64] | None = None  # rows too few or flat to show a unit
+        self._units_are_right = False
+        self._closed = False
+
+    @property
+    def speaking(self) -> bool:
+        """The flag, after the newest sample."""
+        return self._events.speaking
+
+    def feed(self, microvolts: ArrayLike) -> list[dict[str, Any]]:
+        """Take the next samples.
+
+        Args:
+            microvolts: Unfiltered signal in µV, of shape (samples, channels). It may be empty.
+
+        Returns:
+            The events that these samples cause, each a dictionary with `event`, `sample` and `t`.
+
+        Raises:
+            InputError: The shape is wrong, a value is NaN, or the values look like volts. None of
+                the piece has then been taken.
+        """
+        self._check_open()
+        rows = arrays.as_microvolts(microvolts, _ABOUT_NAN)
+        if not rows.size:
+            return []
+        running = self._running or self._start(rows)
+        if rows.shape[1] != running.width:
+            raise InputError(
+                f"this piece has shape {rows.shape}, but the earlier ones had {running.width} "
+                "channels. Give (samples, channels), with the same channels each time"
+            )
+        self._judge_units(rows[:, running.columns])
+        if self._running is None:
+            self._running = running
+            running.sink.skip(self._skipped_first)
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            running.push(rows[start : start + _ROWS_AT_ONCE])
+        return self._events.take()
+
+    def skip(self, count: int) -> list[dict[str, Any]]:
+        """Account for `count` samples that were lost, and return the events that this causes.
+
+        Up to 0.2 s are bridged. More end any speech, with a `signal_lost`. So report a gap in
+        one call, and when your source falls silent call this to drop the flag.
+        """
+        self._check_open()
+        if not hasattr(count, "__index__") or count < 0:
+            raise InputError(f"count is {count!r}. Give a whole number of lost samples")
+        if self._running is None:
+            self._skipped_first += operator.index(count)
+        else:
+            self._running.sink.skip(operator.index(count))
+        return self._events.take()
+
+    def close(self) -> list[dict[str, Any]]:
+        """End the stream. Returns a `speech_end` if the flag was on. Safe to repeat."""
+        if self._running is not None and not self._closed:
+            self._running.sink.finish()
+        self._closed = True
+        return self._events.take()
+
+    def _check_open(self) -> None:
+        if self._closed:
+            raise InputError("this Stream is closed. Make a new one")
+
+    def _start(self, rows: NDArray[np.float64]) -> "_Running":
+        options, model = self._options, self._model
+        if options.channels is None:
+            arrays.check_width(model, rows.shape)
+        layout = arrays.as_recording(rows[:0], options.rate or 0, options.mains, options.channels)
+        return _Running(model, layout, model.detector(self._events, self._frames, self._engine))
+
+    def _judge_units(self, rows: NDArray[np.float64]) -> None:
+        if self._units_are_right:
+            return
+        if self._unjudged is not None:
+            rows = np.concatenate([self._unjudged, rows])
+        if len(rows) < _ROWS_TO_JUDGE_UNITS:
+            self._unjudged = rows
+        else:
+            self._units_are_right, self._unjudged = arrays.check_units(rows), None
+
+
+class _Running:
+    """A detector, and where in the caller's rows its channels are."""
+
+    def __init__(self, model: Model, layout: Recording, detector: Detector) -> None:
+        self.width = layout.microvolts.shape[1]
+        self.columns = list(model.columns_in(layout))
+        self.sink = detector
+        self._layout = layout
+        self._places = list(model.settings.channels)
+
+    def push(self, microvolts: NDArray[np.float64]) -> None:
+        rows = np.zeros((len(microvolts), max(self._places) + 1), np.int32)
+        rows[:, self._places] = replace(self._layout, microvolts=microvolts).counts()[
+            :, self.columns
+        ]
+        for row in rows.tolist():
+            self.sink.push(row)
+
+
+class _EventList:
+    def __init__(self) -> None:
+        self.speaking = False
+        self._events: list[dict[str, Any]] = []
+
+    def send(self, kind: bytes, line: bytearray, length: int, speaking: bool) -> None:
+        self.speaking = speaking
+        self._events.append(json.loads(line[:length]))
+
+    def take(self) -> list[dict[str, Any]]:
+        events, self._events = self._events, []
+        return events
