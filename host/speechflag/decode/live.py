@@ -1,5 +1,6 @@
 """A detector that names the word after each end of speech. It runs on the light install."""
 
+from array import array
 from collections import deque
 from collections.abc import Sequence
 from pathlib import Path
@@ -60,15 +61,25 @@ def word_detector(
 class _Tap:
     """A pipeline that also keeps the newest window of the word model's channels."""
 
-    def __init__(self, pipeline: "Pipeline", words: WordModel) -> None:
+    def __init__(self, pipeline: "Pipeline", words: WordModel, hop: int) -> None:
         self.bad_mask = 0
+        self._hop = hop
         self.rows: deque[list[int]] = deque(maxlen=words.rows)
         self._pipeline = pipeline
         self._columns = words.columns
 
     def put(self, row: Sequence[int], slot: int) -> None:
         self._pipeline.put(row, slot)
-        counts = [row[column] for column in self._columns]
+        self._keep([row[column] for column in self._columns])
+
+    def step_rows(self, rows: "array[int]", first: int, width: int) -> int:
+        for at in range(first, first + self._hop * width, width):
+            self._keep([rows[at + column] for column in self._columns])
+        score = self._pipeline.step_rows(rows, first, width)  # type: ignore[attr-defined,unused-ignore]
+        self.bad_mask = self._pipeline.bad_mask
+        return score
+
+    def _keep(self, counts: list[int]) -> None:
         if LOST not in counts:
             self.rows.append(counts)
         elif self.rows:  # as the readers fill a gap
@@ -96,7 +107,7 @@ class _WordDetector(Detector):
         frames: bool,
     ) -> None:
         self._words = words
-        self._tap = _Tap(pipeline, words)
+        self._tap = _Tap(pipeline, words, settings.hop)
         self._output = output
         self._needed = sum(1 << list(settings.channels).index(each) for each in words.columns)
         self._cut_short = False
