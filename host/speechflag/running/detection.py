@@ -3,7 +3,6 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -76,14 +75,10 @@ def send_events(
     output: "Output",
     frames: bool = False,
     engine: str = "builtin",
-    words: Path | None = None,
 ) -> None:
     """`detect`, into an output."""
-    if words is None:
-        runner = open_engine(engine, model.data, model.layers)
-        _decide(model.settings, _scored(model, recording, runner), output, frames)
-    else:
-        stream(model, recording, model.detector(output, frames, engine, words))
+    runner = open_engine(engine, model.data, model.layers)
+    _decide(model.settings, _scored(model, recording, runner), output, frames)
 
 
 def stream(model: Model, recording: Recording, detector: Detector) -> None:

@@ -1,17 +1,22 @@
 """What runs the net: the built-in engine, or a stock TFLite interpreter."""
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from speechflag.common.errors import InputError
+from speechflag.running.compiled.live import quickest_pipeline
 from speechflag_fw.kernels.numpy_arithmetic import Ints
 from speechflag_fw.kernels.numpy_net import Net
-from speechflag_fw.kernels.numpy_pipeline import Engine
+from speechflag_fw.kernels.numpy_pipeline import Engine, NumpyPipeline
 from speechflag_fw.network import Layer
+from speechflag_fw.settings import Settings
+
+if TYPE_CHECKING:
+    from speechflag_fw.detector import Pipeline
 
 _INTERPRETERS = {
     "litert": ("ai_edge_litert.interpreter", "pip install ai-edge-litert"),
@@ -88,6 +93,15 @@ def open_engine(name: str, data: bytes, layers: tuple[Layer, ...]) -> Engine:
             f"the {name} engine misreads this model. Upgrade it, or use --engine builtin"
         )
     return engine
+
+
+def open_pipeline(
+    name: str, data: bytes, settings: Settings, layers: tuple[Layer, ...]
+) -> "Pipeline":
+    """The kernels for live signal, with the engine of that name."""
+    if name == "builtin":
+        return quickest_pipeline(settings, layers)
+    return NumpyPipeline(settings, open_engine(name, data, layers))
 
 
 def agrees(engine: Engine, layers: tuple[Layer, ...], inputs: NDArray[np.int8]) -> bool:

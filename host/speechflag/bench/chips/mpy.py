@@ -32,9 +32,14 @@ def viper_functions(source: str, name: str, arch: str) -> dict[str, bytes]:
     return dict(zip(names, (code for kind, code in _blocks(mpy) if kind == _VIPER), strict=True))
 
 
+def machine_code(mpy: bytes) -> list[bytes]:
+    """Each block of machine code in a file, in order."""
+    return [code for kind, code in _blocks(mpy) if kind != _BYTECODE]
+
+
 def native_bytes(mpy: bytes) -> int:
     """How much of a chip's executable memory importing this file takes."""
-    return sum(len(code) + -len(code) % 4 for kind, code in _blocks(mpy) if kind != _BYTECODE)
+    return sum(len(code) + -len(code) % 4 for code in machine_code(mpy))
 
 
 def _blocks(mpy: bytes) -> list[tuple[int, bytes]]:

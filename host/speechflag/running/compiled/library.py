@@ -31,6 +31,7 @@ CHOICE = "SPEECHFLAG_KERNELS"  # numpy, compiled, or unset to go by the length o
 SAMPLES_WORTH_LOADING = 80_000
 SAMPLES_WORTH_COMPILING = 3_000_000
 
+_CACHE_VARIABLES = ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA")
 _DIGEST_BYTES = 32
 _log = logging.getLogger(__name__)
 
@@ -138,7 +139,7 @@ def target_machine() -> Any:
 
 def cache_folder() -> Path:
     """Where the machine code is kept. It may be deleted at any time."""
-    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+    base = next(filter(None, map(os.environ.get, _CACHE_VARIABLES)), None)
     return Path(base or Path.home() / ".cache") / "speechflag" / "kernels"
 
 

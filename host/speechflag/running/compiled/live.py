@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _LONGEST_REPLAY_SECONDS = 600
 
 
-def open_pipeline(settings: Settings, layers: Sequence[Layer]) -> "Pipeline":
+def quickest_pipeline(settings: Settings, layers: Sequence[Layer]) -> "Pipeline":
     """The quickest pipeline that can start at once."""
     if not can_compile():
         return NumpyPipeline(settings, Net(layers))
