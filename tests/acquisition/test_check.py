@@ -92,7 +92,7 @@ def test_unused_pins_can_be_left_out_and_the_current_left_off(cli):
 def test_the_test_current_is_switched_off_afterwards(cli):
     with emulate(wearer("cyton"), "cyton") as emulator:
         check(cli, emulator, "cyton")
-        wait_for(lambda: not emulator.board._lead_off.any(), 20)
+        wait_for(lambda: not emulator.board.inputs.lead_off.any(), 20)
 
 
 def test_packet_loss_is_measured_and_fails_the_check(cli):

@@ -47,8 +47,7 @@ def test_a_listener_sends_nothing():
 
 
 def test_a_dongle_too_old_to_report_its_radio_still_starts_its_board():
-    with rig_for("cyton", 1) as rig:
-        rig.board._answer_as_dongle = lambda command: None
+    with rig_for("cyton", 1, firmware=1) as rig:
         assert rig.run() == rig.board.as_sent().tolist()
 
 
@@ -65,7 +64,7 @@ def test_a_failure_that_ends_like_a_banner_is_not_taken_for_one():
     [
         ("cyton", "nothing answers on this port. Check that it is the Cyton's dongle"),
         ("thinkgear", "no ThinkGear samples arrive. Switch the headset on"),
-        ("ganglion", "no emulated Ganglion answers"),
+        ("ganglion", "no BLED112 dongle answers"),
     ],
 )
 def test_a_port_with_nothing_on_it_is_reported_within_five_seconds(board, message):

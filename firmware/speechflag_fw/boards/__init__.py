@@ -1,33 +1,58 @@
 """The boards: bytes in, rows and losses out. Each module is loaded only when it is used."""
 
+from collections import namedtuple
+
 from speechflag_fw.errors import InputError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from collections.abc import Sequence
+    from typing import Any, NamedTuple
 
     from speechflag_fw.boards.board import Board
     from speechflag_fw.settings import Settings
 
-# name: (rows a second, channels, baud; None for BLE)
+    class Spec(NamedTuple):
+        """What is fixed about a kind of board."""
+
+        rate: int  # rows a second
+        channels: int
+        baud: int | None  # None for a board that is reached over BLE
+else:
+    Spec = namedtuple("Spec", ("rate", "channels", "baud"))
+
 SPECS = {
-    "cyton": (250, 8, 115200),
-    "daisy": (125, 16, 115200),
-    "ganglion": (200, 4, None),
-    "thinkgear": (512, 1, 57600),
+    "cyton": Spec(rate=250, channels=8, baud=115200),
+    "daisy": Spec(rate=125, channels=16, baud=115200),
+    "ganglion": Spec(rate=200, channels=4, baud=None),
+    "thinkgear": Spec(rate=512, channels=1, baud=57600),
 }
+CYTONS = ("cyton", "daisy")  # the boards whose channels have settings
 
 
-def make_board(name: str, link: "dict[str, Any] | None" = None) -> "Board":
-    """The parser for the board `name`, given the `link` table of a config."""
+def make_board(
+    name: str, link: "dict[str, Any] | None" = None, used: "Sequence[int] | None" = None
+) -> "Board":
+    """The driver of the board `name`, given the `link` table of a config.
+
+    `used` holds the channels that will be read, from 0. A Cyton switches its other inputs off,
+    unless `link` itself says which are unused.
+    """
     module = __import__("speechflag_fw.boards." + name, None, None, ("BOARD",))
-    return module.BOARD(name, link or {})
+    board = module.BOARD(name, link or {})
+    if used and name in CYTONS:
+        board.commands.read_only(used)
+    return board
 
 
 def suitable_boards(settings: "Settings") -> "list[str]":
     """The boards that have a model's rate and channels."""
     needed = max(settings.channels) + 1
-    return [name for name, spec in SPECS.items() if spec[0] == settings.rate and spec[1] >= needed]
+    return [
+        name
+        for name, spec in SPECS.items()
+        if spec.rate == settings.rate and spec.channels >= needed
+    ]
 
 
 def check_model(name: str, settings: "Settings") -> None:
@@ -35,7 +60,7 @@ def check_model(name: str, settings: "Settings") -> None:
     suitable = suitable_boards(settings)
     if name in suitable:
         return
-    rate, channels, _ = SPECS[name]
+    rate, channels = SPECS[name].rate, SPECS[name].channels
     needed = max(settings.channels) + 1
     faults = []
     if needed > channels:

@@ -1,7 +1,9 @@
-"""The OpenBCI Cyton: its bring-up, and a stream of 33-byte packets that have no checksum."""
+"""The OpenBCI Cyton's stream: 33-byte packets that have no checksum."""
 
 from speechflag_fw.boards.board import Board
-from speechflag_fw.errors import DeviceError
+from speechflag_fw.boards.cyton_commands import CytonCommands
+from speechflag_fw.boards.gain import Rescaler
+from speechflag_fw.boards.wiring import multipliers
 from speechflag_fw.kernels.packets import find_byte, unpack_24
 
 TYPE_CHECKING = False
@@ -13,19 +15,9 @@ if TYPE_CHECKING:
 
 PACKET_BYTES = 33
 PACKETS_PER_SECOND = 250
-RADIO_STATUS = b"\xf0\x07"
 
-_FAILURE = b"Failure"
 _UNDECIDED = -1
 _SHORT_STEP = 8
-_BOARD_OFF = (
-    "the dongle answers, but no Cyton does. Switch the board to PC, check its battery and "
-    "range, and that board and dongle are on the same radio channel"
-)
-_NO_ANSWER = (
-    "nothing answers on this port. Check that it is the Cyton's dongle, with its switch on "
-    "GPIO6, and that the board is switched to PC"
-)
 
 
 class Cyton(Board):
@@ -35,11 +27,11 @@ class Cyton(Board):
 
     def __init__(self, name: str, link: "dict[str, Any]") -> None:
         super().__init__(name, link)
-        self.setup: "list[bytes]" = []  # commands to send before each start, after the defaults
+        self.commands = CytonCommands(self.channels, link)
         self._listen_only = link.get("listen_only")
-        self._wired = link.get("wired")
-        self._start_byte = 0x41 if self._wired else 0xA0
-        self._dongle_has_answered = False
+        self._start_byte = 0x41 if link.get("wired") else 0xA0
+        factors = multipliers(link, self.channels)
+        self._rescaler = None if factors == [1] * self.channels else Rescaler(factors)
         if self._listen_only:
             self.when_silent = "no Cyton packets arrive. Check the wire, and start the stream"
         else:
@@ -54,41 +46,13 @@ class Cyton(Board):
 
     def start(self, dialogue: "Dialogue") -> None:
         if not self._listen_only:
-            dialogue.link.write(b"s")  # opening the port does not reset the board
-            dialogue.drain(100, 600)
-            if not self._wired:
-                self._check_radio(dialogue)
-            self._reset_board(dialogue)
-            _command(dialogue, b"d", b"updating")
-            for command in self.setup:
-                _command(dialogue, command, b"Success")
-            dialogue.link.write(b"b")
+            self.commands.start(dialogue)
         self.restart()
 
-    def _check_radio(self, dialogue: "Dialogue") -> None:
-        status = dialogue.ask(RADIO_STATUS, 600, b"System is", _FAILURE)
-        if status:
-            self._dongle_has_answered = True
-            if not status.startswith(b"System is Up"):
-                raise DeviceError(_BOARD_OFF)
-        elif self._dongle_has_answered:  # otherwise it may be an old one, which never does
-            raise DeviceError(_NO_ANSWER)
-
-    def _reset_board(self, dialogue: "Dialogue") -> None:
-        banner = dialogue.ask(b"v", 3000, b"OpenBCI", _FAILURE)
-        if not banner:
-            raise DeviceError(_NO_ANSWER)
-        if banner.startswith(_FAILURE):
-            raise DeviceError(_BOARD_OFF)
-        has_daisy = b"On Daisy" in banner  # every banner says "16"
-        if self.channels > 8 and not has_daisy:
-            raise DeviceError(
-                "this Cyton finds no Daisy, so it has 8 channels and not 16. Switch it off and "
-                "seat the Daisy again, or use board cyton with an 8-channel model"
-            )
-        # Packets do not show an active Daisy: left on, it would mix two sets of electrodes.
-        if self.channels == 8 and has_daisy and not _command(dialogue, b"c", b"daisy removed"):
-            raise DeviceError("the Cyton's Daisy did not turn off. Switch the board off and on")
+    def feed(self, data: "bytes | bytearray", count: int, sink: "Sink") -> None:
+        if self._rescaler:
+            self._rescaler.sink = sink
+        super().feed(data, count, self._rescaler or sink)
 
     def _parse(self, window: bytearray, end: int, sink: "Sink") -> int:
         start_byte = self._start_byte
@@ -145,16 +109,6 @@ class Cyton(Board):
             sink.skip(missing)
         unpack_24(window, at + 2, self._row, 0, 8)
         sink.push(self._row)
-
-
-def _command(dialogue: "Dialogue", command: bytes, success: bytes) -> bool:
-    """Send a command and say whether it was acknowledged. Old firmware leaves some unanswered."""
-    reply = dialogue.ask(command, 1000, success, _FAILURE)
-    if b"Communications timeout" in reply:
-        raise DeviceError(_BOARD_OFF)
-    if reply.startswith(_FAILURE):
-        raise DeviceError("the Cyton refused a command. Switch it off and on")
-    return bool(reply)
 
 
 BOARD = Cyton

@@ -8,27 +8,21 @@ from speechflag_fw.units import COUNT_MAX, COUNT_MIN
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from speechflag_fw.boards.board import Sink
     from speechflag_fw.link import Dialogue
 
-SERVICE = 0xFE84
-NOTIFY_UUID = "2d30c082-f39f-4ce6-923f-3484ea480596"
-WRITE_UUID = "2d30c083-f39f-4ce6-923f-3484ea480596"
-REVISION_UUID = 0x2A28
 PACKET_BYTES = 20
 
 _FIRST_IMPEDANCE_ID = 201
 _FIRST_TEXT_ID = 206
 _WRONG_18_BIT_ID = 255
 _HUM_PERIOD = 20  # samples that hold whole cycles of both 50 and 60 Hz
+_OVERFLOWED = 3 << 17  # counts; a difference that overflows leaves the sum wrong by 4 << 17
+_OPEN_LEAD = 99999999  # the board sends up to ten digits for one, which no small integer holds
 _HISTORY = 32 * 4  # values; a power of two
-
-
-def is_ganglion(name: bytes) -> bool:
-    """Whether a BLE device's name is a Ganglion's. Its advertisement holds nothing else."""
-    return name.startswith(b"Ganglion") or name.startswith(b"Simblee")
 
 
 def _firmware_of(revision: bytes, name: bytes) -> int:
@@ -51,7 +45,10 @@ class Ganglion(Board):
         self._forced = link.get("firmware")
         self.firmware: int = self._forced or 3
         self.measure_impedance = False  # set before the start; the board then sends no samples
-        self.impedance_kohm = array("i", [-1] * 5)  # channels 1-4, then the reference
+        # As the board sends them: channels 1-4, then the reference. -1 until one has come.
+        self.impedance_kohm = array("i", [-1] * 5)
+        self.overflows = 0  # seconds in which firmware 2 met a step too large to send
+        self.on_overflow: "Callable[[], None] | None" = None
         self._fields = array("i", [0] * 8)
         self._counts = array("i", [0] * 4)
         self._history = array("i", bytes(4 * _HISTORY))  # a ring of firmware 2's latest sums
@@ -62,6 +59,7 @@ class Ganglion(Board):
         super().restart()
         self._expected = -1  # the next sample's place in the board's cycle
         self._has_base = False
+        self._sum_is_exact = False  # no packet has been lost since the last whole sample
         self._short_cycle = False
 
     def start(self, dialogue: "Dialogue") -> None:
@@ -120,7 +118,8 @@ class Ganglion(Board):
             self._expected = 0
         if number == 0:
             self._guess(self._advance(0, 1, 201, sink))
-            unpack_24(window, at + 1, counts, 0, 4)
+            unpack_24(window, at + 1, self._fields, 0, 4)
+            self._take_whole_sample()
             for _ in range(1 if self._has_base else _HISTORY // 4):
                 self._remember()
             self._has_base = True
@@ -140,6 +139,18 @@ class Ganglion(Board):
             if index & 3 == 3:
                 self._remember()
                 self._push(sink)
+
+    def _take_whole_sample(self) -> None:
+        """Replace the sums with `_fields`. Only now can an overflow be seen, as a jump."""
+        jump = 0
+        for channel in range(4):
+            jump = max(jump, abs(self._fields[channel] - self._counts[channel]))
+            self._counts[channel] = self._fields[channel]
+        if jump > _OVERFLOWED and self._sum_is_exact:
+            self.overflows += 1
+            if self.on_overflow:
+                self.on_overflow()
+        self._sum_is_exact = True
 
     def _guess(self, missing: int) -> None:
         """Carry the sums over lost samples: each is as it was 0.1 s ago, plus the drift since.
@@ -170,6 +181,7 @@ class Ganglion(Board):
         if self.silence_ms:
             missing = self._add_hidden_cycles(missing, cycle, self.rate)
         if missing:
+            self._sum_is_exact = False
             sink.skip(missing)
         self._expected = (place + samples) % cycle
         self.packets += 1
@@ -183,16 +195,17 @@ class Ganglion(Board):
         sink.push(row)
 
     def _take_impedance(self, window: bytearray, at: int) -> None:
+        """Digits and then "Z". For 0 kΩ or less, the board sends no digit."""
         value = 0
-        for index in range(at + 1, at + 9):
+        for index in range(at + 1, at + PACKET_BYTES):
             byte = window[index]
-            if byte == 0x5A and index > at + 1:  # "Z"
+            if byte == 0x5A:
                 self.impedance_kohm[window[at] - _FIRST_IMPEDANCE_ID] = value
                 if self.measure_impedance:
                     self.packets += 1
             if not 0x30 <= byte <= 0x39:
                 return
-            value = value * 10 + byte - 0x30
+            value = min(value * 10 + byte - 0x30, _OPEN_LEAD)
 
 
 def _has_padding(window: bytearray, at: int) -> bool:

@@ -38,6 +38,7 @@ class ThinkGear(Board):
     def restart(self) -> None:
         super().restart()
         self.poor_signal = 0
+        self.has_rated_signal = False  # it does once a second
         self._discarded = -1  # bytes since the last good packet; -1 before the first
 
     def _parse(self, window: bytearray, end: int, sink: "Sink") -> int:
@@ -101,6 +102,7 @@ class ThinkGear(Board):
     def _take_row(self, code: int, window: bytearray, at: int, size: int, sink: "Sink") -> None:
         if code == 0x02:
             self.poor_signal = window[at]
+            self.has_rated_signal = True
             if self.poor_signal == NO_CONTACT:
                 sink.lose_signal(_NO_SKIN)
         elif code == 0x04:

@@ -1,7 +1,7 @@
 """How well each electrode touches the skin, judged from a few seconds of signal."""
 
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,19 +10,23 @@ from numpy.typing import NDArray
 from speechflag.acquisition.feed import Sample
 from speechflag_fw.units import UV_PER_COUNT
 
+Floats = NDArray[np.float64]
+
 WINDOW_S = 2
 # The Cyton's impedance current, and the resistor in series with each input.
 _TONE_HZ = 31.25
 _TONE_AMPS = 6e-9
 _SERIES_OHMS = 2200
-_FULL_SCALE_UV = {"cyton": 187_500, "daisy": 187_500, "ganglion": 15_686, "thinkgear": 450}
+FULL_SCALE_UV = {"cyton": 187_500, "daisy": 187_500, "ganglion": 15_686, "thinkgear": 450}
 _RAILED_FROM = 0.99
 
 _MOST_RAILED = 0.01
 _LEAST_RMS_UV = 0.2
 _MOST_RMS_UV = 100
 _MOST_MAINS_UV = 500
-_MOST_KOHM = 750
+# The limits of the OpenBCI GUI for each board's own way of measuring.
+CYTON_MOST_KOHM = 750
+GANGLION_MOST_KOHM = 150
 
 ADVICE = {
     "railed": "the electrode is off the skin, or its lead is loose. Press it on and check its pin",
@@ -30,6 +34,7 @@ ADVICE = {
     "high impedance": "part the hair, clean the skin, add gel or tighten the electrode",
     "mains": "improve its contact and the bias electrode's, and move away from power cables",
     "noisy": "relax the jaw and keep still. If it stays, fix the lead so that it cannot swing",
+    "unmeasured": "its impedance could not be measured. Switch the board off and on, and try again",
 }
 
 
@@ -39,6 +44,7 @@ class Contact(NamedTuple):
     rms_uv: float  # less drift, mains and the impedance tone
     mains_uv: float
     impedance_kohm: float | None = None
+    most_kohm: float | None = None  # the limit, if the impedance was to be measured
 
     @property
     def verdict(self) -> str:
@@ -46,21 +52,29 @@ class Contact(NamedTuple):
         faults = (
             self.railed > _MOST_RAILED,
             self.rms_uv < _LEAST_RMS_UV,
-            (self.impedance_kohm or 0) > _MOST_KOHM,
+            self.most_kohm is not None and (self.impedance_kohm or 0) > self.most_kohm,
             self.mains_uv > _MOST_MAINS_UV,
             self.rms_uv > _MOST_RMS_UV,
+            self.most_kohm is not None and self.impedance_kohm is None,
         )
         return next((name for name, fault in zip(ADVICE, faults, strict=True) if fault), "good")
 
 
 class ContactMeter:
-    """Keeps the newest samples. With `tone`, they carry the Cyton's impedance current."""
+    """Keeps the newest samples of a board, or with `board` None of any other source.
 
-    def __init__(self, board: str, rate: int, tone: bool = False) -> None:
+    With `tone`, they carry the Cyton's test current. The channels in `pairs` (from 0) have it on
+    both pins, so their impedance is that of both electrodes together.
+    """
+
+    def __init__(
+        self, board: str | None, rate: int, tone: bool = False, pairs: Collection[int] = ()
+    ) -> None:
         self.mains_hz = 0  # whichever of 50 and 60 was stronger at the last measurement
         self._board = board
         self._rate = rate
         self._tone = tone
+        self._pairs = pairs
         self._samples: deque[Sample] = deque()
 
     def add(self, samples: Iterable[Sample]) -> None:
@@ -75,31 +89,54 @@ class ContactMeter:
             return []
         seconds = np.array([sample.position for sample in self._samples]) / self._rate
         microvolts = np.array([sample.counts for sample in self._samples]) * UV_PER_COUNT
-        railed = (np.abs(microvolts) >= _RAILED_FROM * _FULL_SCALE_UV[self._board]).mean(axis=0)
-        lines = [50.0, 60.0, 100.0, 120.0] + ([_TONE_HZ, 3 * _TONE_HZ] if self._tone else [])
-        rest, sizes = _separate(seconds - seconds[0], microvolts, lines, self._rate)
-        usable = railed <= _MOST_RAILED
-        self.mains_hz = 60 if sizes[60][usable].sum() > sizes[50][usable].sum() else 50
+        full_scale_uv = FULL_SCALE_UV[self._board or "cyton"]
+        contacts, self.mains_hz, tones_uv = _measure(
+            seconds, microvolts, self._rate, full_scale_uv, self._tone
+        )
+        if tones_uv is None:
+            return contacts
         return [
-            Contact(
-                column + 1,
-                float(railed[column]),
-                float(rest[column]),
-                float(sizes[self.mains_hz][column]),
-                self._kohm(sizes[_TONE_HZ][column]) if self._tone and usable[column] else None,
-            )
-            for column in range(len(rest))
+            contact._replace(impedance_kohm=self._kohm(contact, tone), most_kohm=CYTON_MOST_KOHM)
+            for contact, tone in zip(contacts, tones_uv, strict=True)
         ]
 
-    def _kohm(self, tone_uv: float) -> float:
+    def _kohm(self, contact: Contact, tone_uv: float) -> float | None:
         if self._board == "daisy":  # it sends the mean of two samples taken at 250 Hz
             tone_uv /= np.cos(np.pi * _TONE_HZ / 250)
-        return max(0.0, float(np.sqrt(2) * tone_uv * 1e-6 / _TONE_AMPS - _SERIES_OHMS) / 1000)
+        ohms = float(np.sqrt(2) * tone_uv * 1e-6 / _TONE_AMPS)
+        series_ohms = _SERIES_OHMS * (2 if contact.channel - 1 in self._pairs else 1)
+        # The board's own resistors give a tone even across a short. Without it, no current flows.
+        if contact.railed > _MOST_RAILED or ohms < series_ohms / 2:
+            return None
+        return max(0.0, ohms - series_ohms) / 1000
+
+
+def measure_contact(
+    seconds: Floats, microvolts: Floats, rate: int, full_scale_uv: float = FULL_SCALE_UV["cyton"]
+) -> list[Contact]:
+    """Each channel's contact, from a second or two of (samples, channels) taken at `seconds`."""
+    return _measure(seconds, microvolts, rate, full_scale_uv, tone=False)[0]
+
+
+def _measure(
+    seconds: Floats, microvolts: Floats, rate: int, full_scale_uv: float, tone: bool
+) -> tuple[list[Contact], int, Floats | None]:
+    """The contacts, the mains frequency, and with `tone` each channel's RMS of the test tone."""
+    railed = (np.abs(microvolts) >= _RAILED_FROM * full_scale_uv).mean(axis=0)
+    lines = [50.0, 60.0, 100.0, 120.0] + ([_TONE_HZ, 3 * _TONE_HZ] if tone else [])
+    rest, sizes = _separate(seconds - seconds[0], microvolts, lines, rate)
+    usable = railed <= _MOST_RAILED
+    # At some rates a line folds onto another, or onto half the rate, and cannot be measured.
+    hum = {hertz: sizes.get(hertz, np.zeros(len(rest))) for hertz in (50, 60)}
+    mains_hz = 60 if hum[60][usable].sum() > hum[50][usable].sum() else 50
+    columns = zip(railed.tolist(), rest.tolist(), hum[mains_hz].tolist(), strict=True)
+    contacts = [Contact(number, *values) for number, values in enumerate(columns, 1)]
+    return contacts, mains_hz, sizes.get(_TONE_HZ)
 
 
 def _separate(
-    seconds: NDArray[np.float64], signal: NDArray[np.float64], lines: Sequence[float], rate: int
-) -> tuple[NDArray[np.float64], dict[float, NDArray[np.float64]]]:
+    seconds: Floats, signal: Floats, lines: Sequence[float], rate: int
+) -> tuple[Floats, dict[float, Floats]]:
     """Each channel's RMS without drift and spectral lines, and the RMS of each line.
 
     Least squares, unlike a filter, is undisturbed by lost samples. Each line's amplitude may

@@ -1,31 +1,73 @@
-"""The options that `run`, `emulate` and `replay` share."""
+"""The options of every command that talks to a board, or plays one."""
 
 import argparse
-from typing import Any
+import functools
+from typing import TYPE_CHECKING, Any
 
+from speechflag.common import wiring
 from speechflag.common.errors import InputError
 from speechflag_fw import config as device_config
+from speechflag_fw.boards import CYTONS
+from speechflag_fw.ports.cpython.main import GANGLION_SCHEMES
 
-_LINK_KEYS = ("firmware", "listen_only", "wired")
+if TYPE_CHECKING:
+    from speechflag_fw.link import Link
+    from speechflag_fw.ports.cpython.clock import Clock
+
+_LINK_KEYS = ("firmware", "listen_only", "wired", *wiring.KEYS)
+_WIRING_HELP = {
+    "gain": ("N", "1, 2, 4, 6, 8, 12 or 24 (the default); lower it if an electrode's offset rails"),
+    "inputs": (
+        "KIND",
+        "common (the default): one electrode a channel, against SRB2. differential: a pair on "
+        "each channel's two pins",
+    ),
+    "bias": ("on|off", "whether a channel steers the bias electrode (default: on)"),
+    "unused": ("LIST", "inputs to switch off, as 5-8, or none (default: those not read)"),
+}
+# What a flag takes, where that is written otherwise than in a config.
+_FLAG_VALUES = {"bias": "on or off, or a list of these with one for each channel"}
 
 
 def add_link_options(parser: argparse.ArgumentParser) -> None:
     """Add the flags that `link_options` collects."""
     group = parser.add_argument_group("the board's link")
-    group.add_argument("--firmware", type=int, choices=(2, 3), help="a Ganglion's firmware")
+    group.add_argument(
+        "--firmware",
+        type=int,
+        choices=(1, 2, 3),
+        help="a Ganglion's firmware, 2 or 3; or the firmware of an emulated Cyton",
+    )
     group.add_argument(
         "--listen-only", action="store_true", help="a Cyton that streams without our commands"
     )
     group.add_argument("--wired", action="store_true", help="a Cyton's own UART, not its dongle")
+    group = parser.add_argument_group(
+        "a Cyton's channels", "Give one value for all, or a list from channel 1: --inputs d,d,c,c"
+    )
+    for key, (metavar, text) in _WIRING_HELP.items():
+        parse = functools.partial(wiring.parse_value, key)
+        group.add_argument(f"--{key}", type=parse, metavar=metavar, help=text)
 
 
 def link_options(args: argparse.Namespace, board: str) -> dict[str, Any]:
     """The flags of `add_link_options` that were given, as keys of a config's link table."""
-    link = {key: getattr(args, key) for key in _LINK_KEYS if getattr(args, key)}
+    values = {key: getattr(args, key) for key in _LINK_KEYS}
+    link = {key: value for key, value in values.items() if value is not None}
+    link = {key: value for key, value in link.items() if value or key in wiring.KEYS}
+    # A real Cyton says which firmware it has, so only an emulated one can be told.
+    emulated = board in CYTONS and getattr(args, "plays_board", False)
+    for_device = {**link, "firmware": None} if emulated else link
     try:
-        device_config.check({"board": board, "link": link}, device_config.LINUX)
-    except InputError as error:
-        raise InputError(str(error).replace("link.", "--").replace("_", "-")) from None
+        device_config.check({"board": board, "link": for_device}, device_config.LINUX)
+    except device_config.SettingError as error:
+        key = error.key.removeprefix("link.")
+        problem = error.problem
+        if key in _FLAG_VALUES and board in CYTONS:
+            problem = f"must be {_FLAG_VALUES[key]}"
+        elif key == "firmware" and board != "ganglion":
+            problem = f"does not apply to a {board}. Remove it"
+        raise InputError(f"--{key.replace('_', '-')} {problem}") from None
     return link
 
 
@@ -42,4 +84,14 @@ def add_playing_options(parser: argparse.ArgumentParser) -> None:
         "stall, unplug, reset, disconnect (=seconds): drop=0.02,stall",
     )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the faults")
+    parser.set_defaults(plays_board=True)
     add_link_options(parser)
+
+
+def _open_tunnel(port: str, clock: "Clock") -> "Link":
+    from speechflag.bench.tunnel import TunnelLink
+
+    return TunnelLink(port, clock)
+
+
+GANGLION_SCHEMES["tunnel"] = _open_tunnel

@@ -6,10 +6,10 @@ import shutil
 import sys
 import textwrap
 
-from speechflag.acquisition.check import Report, watch
+from speechflag.acquisition.check import Report, checked_columns, watch
 from speechflag.acquisition.contact import WINDOW_S
-from speechflag.acquisition.folder import board_columns
 from speechflag.cli.arguments import add_board_options, board_link, number_between
+from speechflag.cli.view import takes_escapes
 from speechflag.scoring.tables import figure, format_table
 
 _PIPED_S = 5
@@ -31,11 +31,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    live = sys.stdout.isatty() and not args.json
+    live = not args.json and takes_escapes(sys.stdout)
     seconds = args.duration or (float("inf") if live else _PIPED_S)
-    columns = board_columns(args.board, args.channels)
+    link = board_link(args)
+    columns = checked_columns(args.board, link, args.channels)
     drawn = 0
-    for report in watch(args.board, board_link(args), columns, seconds, not args.no_impedance):
+    for report in watch(args.board, link, columns, seconds, not args.no_impedance):
         if live:
             drawn = _redraw(_describe(report), drawn)
     if args.json:
@@ -50,7 +51,7 @@ def main(args: argparse.Namespace) -> int:
 def _describe(report: Report) -> str:
     status = f"{report.board}: {report.seconds:.0f} s, {report.lost_share:.1%} of samples lost"
     if report.reference_kohm is not None:
-        status += f", reference {report.reference_kohm} kOhm"
+        status += f", reference {report.reference_kohm:.0f} kOhm"
     lines = [status]
     if report.contacts:
         header = ["channel", "contact", "railed", "RMS uV", f"{report.mains_hz} Hz uV", "kOhm"]
@@ -66,7 +67,8 @@ def _describe(report: Report) -> str:
             for contact in report.contacts
         ]
         lines.append(format_table(header, rows, text_columns=2))
-    return "\n".join([*lines, "", *(report.advice or ["All good"])])
+    passed = "All good" if report.with_impedance else "The signal is good. Impedance: not measured"
+    return "\n".join([*lines, "", *(report.advice or [passed])])
 
 
 def _redraw(text: str, drawn: int, whole: bool = False) -> int:

@@ -15,11 +15,17 @@ from bleak.backends.scanner import AdvertisementData
 from bleak.exc import BleakError
 from bleak.uuids import normalize_uuid_16
 
-from speechflag_fw.boards import ganglion
+from speechflag_fw.boards import ganglion_ble as ganglion
 from speechflag_fw.errors import DeviceError
 from speechflag_fw.link import POLL_MS
 
 SCAN_S = 5.0
+BLUETOOTH_REMEDY = (
+    "Start the bluetooth service, and run `sudo rfkill unblock bluetooth` and "
+    "`bluetoothctl power on`"
+    if sys.platform == "linux"
+    else "Turn it on, and allow this program to use it"
+)
 
 _CONNECT_S = 10.0
 _CONNECT_ATTEMPTS = 3  # a Pi's radio fails now and then, for no lasting reason
@@ -42,7 +48,7 @@ class BleLink:
     def __init__(self, wanted: str | None, owns: bool = False) -> None:
         self.name = b""
         self.revision = b""
-        self._wanted = wanted
+        self._search = ganglion.Search(wanted)
         self._owns = owns and sys.platform == "linux"
         self._client: BleakClient | None = None
         self._notifications: queue.Queue[bytes] = queue.Queue(_BACKLOG)
@@ -61,7 +67,7 @@ class BleLink:
         attempt.result()
 
     def read(self, buffer: bytearray, timeout_ms: int) -> int:
-        size = ganglion.PACKET_BYTES
+        size = ganglion.NOTIFICATION_BYTES
         count = 0
         with contextlib.suppress(queue.Empty):
             while count + size <= len(buffer):
@@ -101,7 +107,7 @@ class BleLink:
                     with contextlib.suppress(*_BLUETOOTH_ERRORS):
                         await self._client.disconnect()
             else:
-                self._wanted = device.address
+                self._search.keep(device.address)
                 return
         raise DeviceError(
             f"cannot connect to the Ganglion ({str(failure) or 'timed out'}). Switch it off and "
@@ -113,31 +119,23 @@ class BleLink:
             async with asyncio.timeout(SCAN_S + _CONNECT_S):
                 device = await BleakScanner.find_device_by_filter(self._is_heard, SCAN_S)
                 if device is None and self._owns:
-                    await _release(self._is_wanted)
+                    await _release(self._search)
         except _BLUETOOTH_ERRORS as error:
             reason = error.args[0] if isinstance(error, BleakError) and error.args else error
             raise DeviceError(
-                f"Bluetooth is not available ({reason}). Start the bluetooth service and run "
-                "`bluetoothctl power on`"
+                f"Bluetooth is not available ({reason}). {BLUETOOTH_REMEDY}"
             ) from error
         if device is None:
-            which = f"the Ganglion {self._wanted} is not" if self._wanted else "no Ganglion is"
-            raise DeviceError(
-                f"{which} in range. Switch it on, and disconnect any other program from it "
-                "(`bluetoothctl disconnect`)"
-            )
+            hint = " (`bluetoothctl disconnect` frees a board)" if sys.platform == "linux" else ""
+            raise DeviceError(self._search.failure() + hint)
         return device
 
     def _is_heard(self, device: BLEDevice, advertisement: AdvertisementData) -> bool:
-        name = advertisement.local_name or device.name or ""
-        if found := self._is_wanted(device.address, name):
-            self.name = name.encode()
+        # The system's name for it may be its radio module's, remembered from a connection.
+        names = [name.encode() for name in (advertisement.local_name, device.name) if name]
+        if found := self._search.picks(device.address, *names):
+            self.name = names[0] if names else b""
         return found
-
-    def _is_wanted(self, address: str, name: str) -> bool:
-        if self._wanted:
-            return self._wanted.lower() in (address.lower(), name.lower())
-        return ganglion.is_ganglion(name.encode())
 
     async def _connect(self, device: BLEDevice) -> None:
         # Each connection has its own event and queue, so a late callback cannot touch the next.
@@ -156,7 +154,7 @@ class BleLink:
             await client.start_notify(ganglion.NOTIFY_UUID, receive)
 
 
-async def _release(is_wanted: Callable[[str, str], bool]) -> None:
+async def _release(search: ganglion.Search) -> None:
     """BlueZ keeps a connection when its process dies, and a connected board does not advertise."""
     from dbus_fast import BusType, Message, MessageType
     from dbus_fast.aio import MessageBus
@@ -168,7 +166,8 @@ async def _release(is_wanted: Callable[[str, str], bool]) -> None:
         objects = reply.body[0] if reply.message_type == MessageType.METHOD_RETURN else {}
         for path, interfaces in objects.items():
             device = {k: v.value for k, v in interfaces.get("org.bluez.Device1", {}).items()}
-            if device.get("Connected") and is_wanted(device["Address"], device.get("Name", "")):
+            name = device.get("Name", "").encode()
+            if device.get("Connected") and search.picks(device["Address"], name):
                 await bus.call(Message("org.bluez", path, "org.bluez.Device1", "Disconnect"))
     finally:
         bus.disconnect()

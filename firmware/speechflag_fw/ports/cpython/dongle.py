@@ -1,4 +1,4 @@
-"""Finding the Cyton's dongle among the serial ports."""
+"""Finding a Cyton's dongle, or a Ganglion's, among the serial ports."""
 
 import logging
 from collections.abc import Callable
@@ -7,13 +7,14 @@ from contextlib import closing
 from serial.tools import list_ports
 
 from speechflag_fw.boards import SPECS
-from speechflag_fw.boards.cyton import RADIO_STATUS
+from speechflag_fw.boards.cyton_commands import RADIO_STATUS
 from speechflag_fw.errors import DeviceError
 from speechflag_fw.link import Dialogue
 from speechflag_fw.ports.cpython.clock import Clock
 from speechflag_fw.ports.cpython.serial_link import SerialLink
 
-_FT231X = (0x0403, 0x6015)
+FT231X = (0x0403, 0x6015)
+BLED112 = (0x2458, 0x0001)
 _log = logging.getLogger("speechflag.link")
 
 
@@ -32,7 +33,7 @@ class DongleFinder:
         ports = {
             port.device: port.serial_number
             for port in list_ports.comports()
-            if (port.vid, port.pid) == _FT231X and self._serial_number in (None, port.serial_number)
+            if (port.vid, port.pid) == FT231X and self._serial_number in (None, port.serial_number)
         }
         if not ports:
             raise DeviceError("no Cyton dongle is plugged in. Plug it in, or name it with --port")
@@ -60,8 +61,14 @@ class DongleFinder:
         )
 
 
+def find_bled112() -> str | None:
+    """The port of a Ganglion's USB dongle, if one is plugged in."""
+    found = [port.device for port in list_ports.comports() if (port.vid, port.pid) == BLED112]
+    return min(found, default=None)
+
+
 def _radio_status(path: str, idle: Callable[[], None]) -> bytes:
     clock = Clock()
-    with closing(SerialLink(path, SPECS["cyton"][2] or 0, clock)) as link:
+    with closing(SerialLink(path, SPECS["cyton"].baud or 0, clock)) as link:
         link.open(idle)
         return Dialogue(link, clock, bytearray(4096), idle).ask(RADIO_STATUS, 600, b"System is")

@@ -1,24 +1,34 @@
-"""Puts the app together on Linux."""
+"""Puts the app together on a computer or a Pi."""
 
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+import functools
+import logging
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from speechflag_fw.app import App
 from speechflag_fw.boards import SPECS, make_board
+from speechflag_fw.boards.ganglion import Ganglion
 from speechflag_fw.errors import InputError
+from speechflag_fw.ports.cpython.bled112_link import Bled112Link
 from speechflag_fw.ports.cpython.clock import Clock
+from speechflag_fw.ports.cpython.dongle import DongleFinder, find_bled112
 from speechflag_fw.ports.cpython.serial_link import SerialLink
-from speechflag_fw.ports.cpython.tunnel_link import TunnelLink
+from speechflag_fw.ports.cpython.signals import stop_on_signals as stop_on_signals
 
 if TYPE_CHECKING:
     from speechflag_fw.app import Consumer, Watchdog
     from speechflag_fw.health import Health
     from speechflag_fw.link import Link
 
+# Further ways to a Ganglion, which a program may add: the port "SCHEME:REST" opens such a link.
+GANGLION_SCHEMES: dict[str, Callable[[str, Clock], "Link"]] = {}
+OVERFLOW_ADVICE = (
+    "the signal jumped by over 980 µV between two samples, which Ganglion firmware 2 cannot "
+    "send, so values were wrong for up to 1 s. Tape the leads down, or update it to firmware 3"
+)
+
 _CHUNK_BYTES = 4096
+_log = logging.getLogger("speechflag.link")
 
 
 def open_app(
@@ -30,48 +40,60 @@ def open_app(
     health: "Health | None" = None,
     persistent: bool = False,
     clock: Clock | None = None,
+    used: Sequence[int] | None = None,
+    through: Callable[["Link"], "Link"] | None = None,
     **link: Any,
 ) -> App:
-    """An app that feeds `sink` from a board. `link` takes the keys of a config's link table.
+    """An app that feeds `sink` from a board. Nothing is opened before its `run`.
 
-    Without a port, the dongle or the Ganglion is searched for. Nothing is opened before `run`.
+    `link` takes the keys of a config's link table. Without a port, the dongle or the Ganglion is
+    searched for. A Cyton switches off the channels that are not in `used`, which counts from 0.
+    `through` may wrap the link, to watch its bytes.
     """
     clock = clock or Clock()
-    chosen = _link(board, port or link.get("address"), clock, persistent)
-    parser = make_board(board, link)
-    return App(chosen, parser, sink, clock, watchdog, health, persistent, _CHUNK_BYTES)
+    chosen = _link(board, port, link.get("address"), clock, persistent)
+    driver = make_board(board, link, used)
+    if isinstance(driver, Ganglion):
+        driver.on_overflow = functools.cache(lambda: _log.warning(OVERFLOW_ADVICE))  # only once
+    chosen = through(chosen) if through else chosen
+    return App(chosen, driver, sink, clock, watchdog, health, persistent, _CHUNK_BYTES)
 
 
-@contextmanager
-def stop_on_signals(app: App) -> Iterator[None]:
-    """Let SIGINT and SIGTERM stop the app between two samples."""
-    with ExitStack() as restore:
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                previous = signal.signal(number, lambda *_: app.stop())
-                restore.callback(signal.signal, number, previous)
-        yield
+def is_serial_port(port: str) -> bool:
+    """Whether `port` is a path, a Windows port or a URL, and not a BLE address or name."""
+    return "/" in port or "\\" in port or (port[:3].upper() == "COM" and port[3:].isdigit())
 
 
-def _link(board: str, port: str | None, clock: Clock, owns: bool) -> "Link":
-    baud = SPECS[board][2]
+def uses_own_bluetooth(link: Mapping[str, Any]) -> bool:
+    """Whether a Ganglion with this link table is reached by the computer's own Bluetooth."""
+    port = link.get("port") or link.get("address") or ""
+    return not (is_serial_port(port) or port.split(":")[0] in GANGLION_SCHEMES or find_bled112())
+
+
+def _link(board: str, port: str | None, address: str | None, clock: Clock, owns: bool) -> "Link":
+    baud = SPECS[board].baud
     if baud is None:
-        return TunnelLink(port, clock) if port and "/" in port else _ble_link(port, owns)
+        return _ganglion_link(port or address or "", address, clock, owns)
     if port:
         return SerialLink(port, baud, clock)
     if board == "thinkgear":
         raise InputError("a ThinkGear's port cannot be found for you. Name it: --port /dev/rfcomm0")
-    from speechflag_fw.ports.cpython.dongle import DongleFinder
-
     return SerialLink(DongleFinder(), baud, clock)
 
 
-def _ble_link(wanted: str | None, owns: bool) -> "Link":
+def _ganglion_link(port: str, address: str | None, clock: Clock, owns: bool) -> "Link":
+    scheme, _, rest = port.partition(":")
+    if scheme in GANGLION_SCHEMES:
+        return GANGLION_SCHEMES[scheme](rest, clock)
+    if is_serial_port(port):
+        return Bled112Link(port, None if address == port else address, clock)
+    if dongle := find_bled112():
+        return Bled112Link(dongle, port, clock)
     try:
         from speechflag_fw.ports.cpython.ble_link import BleLink
     except ModuleNotFoundError as error:
         raise InputError(
-            f"a Ganglion needs the package '{error.name}', which is not installed. "
-            "Install speechflag with its 'ble' extra: pip install '.[ble]' in a checkout"
+            f"a Ganglion needs its USB dongle, or the package '{error.name}', which is not "
+            "installed. Install speechflag with its 'ble' extra: pip install '.[ble]' in a checkout"
         ) from error
-    return BleLink(wanted, owns)
+    return BleLink(port, owns)

@@ -6,7 +6,7 @@ import time
 from bluetooth import UUID
 from micropython import const
 
-from speechflag_fw.boards import ganglion
+from speechflag_fw.boards import ganglion_ble as ganglion
 from speechflag_fw.errors import DeviceError
 from speechflag_fw.kernels.packets import copy_bytes
 
@@ -49,7 +49,7 @@ class BleLink:
         self.name = b""
         self.revision = b""
         self._ble = radio.ble
-        self._wanted = (wanted or "").lower().encode()
+        self._search = ganglion.Search(wanted)
         self._found: "tuple[int, bytes] | None" = None
         self._connection = -1
         self._awaited = 0  # the event that ends the step under way
@@ -105,14 +105,10 @@ class BleLink:
     def _connect(self, idle: "Callable[[], None]") -> int:
         found = self._scan(idle)
         if found is None:
-            wanted = self._wanted.decode()
-            raise DeviceError(
-                "%s in range. Switch it on, and disconnect any other program from it"
-                % ("the Ganglion %s is not" % wanted if wanted else "no Ganglion is")
-            )
+            raise DeviceError(self._search.failure())
         # The default interval, 30 to 50 ms, is too slow for 100 notifications a second.
         self._step(idle, _CONNECT, self._ble.gap_connect, found[0], found[1], 2000, 7500, 15000)
-        self._wanted = binascii.hexlify(found[1], b":")
+        self._search.keep(_as_text(found[1]))
         return self._connection
 
     def _scan(self, idle: "Callable[[], None]") -> "tuple[int, bytes] | None":
@@ -194,12 +190,8 @@ class BleLink:
     def _consider(self, address_type: int, address: bytes, advertisement: memoryview) -> None:
         if self._found or self._awaited != _SCAN_DONE:
             return
-        name = _name_in(advertisement)
-        if self._wanted:
-            chosen = self._wanted in (binascii.hexlify(address, b":"), name.lower())
-        else:
-            chosen = ganglion.is_ganglion(name)
-        if chosen and name:  # the name can tell the board's firmware
+        name = ganglion.name_in(advertisement)
+        if name and self._search.picks(_as_text(address), name):  # the name tells its firmware
             self.name = name
             self._found = (address_type, address)
 
@@ -214,11 +206,5 @@ class BleLink:
             self._head = after
 
 
-def _name_in(advertisement: memoryview) -> bytes:
-    at = 0
-    while at + 1 < len(advertisement):
-        end = at + 1 + advertisement[at]
-        if advertisement[at + 1] in (0x08, 0x09):  # a shortened or a whole name
-            return bytes(advertisement[at + 2 : end])
-        at = end
-    return b""
+def _as_text(address: bytes) -> str:
+    return binascii.hexlify(address, b":").decode()

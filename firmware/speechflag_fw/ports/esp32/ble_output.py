@@ -66,12 +66,13 @@ class BleOutput:
             self._queue.put(kind, line, length)
         self.pump()
 
-    def pump(self) -> None:
+    def pump(self) -> bool:
+        """Send the next piece, and return whether more is waiting."""
         client = self._client
         try:
             if client < 0:
                 self._await_client()
-                return
+                return False
             if self._state_owed:
                 self._ble.gatts_notify(client, self._state_handle, self._state)
                 self._state_owed = False
@@ -82,6 +83,8 @@ class BleOutput:
         except OSError:
             # The stack is full. The next turn tries again, with the state as it then is.
             self._advertising = False
+        waiting = self._state_owed or self._sent < self._length or self._queue.used() > 0
+        return client >= 0 and waiting
 
     def close(self) -> None:
         """The radio goes off next, and a client takes a disconnection as no signal."""

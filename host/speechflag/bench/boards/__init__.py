@@ -21,7 +21,7 @@ def rows_for(recording: Recording, board: str) -> Counts:
 
     Where the board has too few channels for that, the chosen columns go on its first ones.
     """
-    rate, channels, _ = SPECS[board]
+    rate, channels = SPECS[board].rate, SPECS[board].channels
     if recording.rate != rate:
         raise InputError(
             f"{recording.name} has {recording.rate} Hz, but a {board} sends {rate} Hz. "

@@ -28,9 +28,10 @@ class EmulatedBoard:
     scale = 1.0
     limit = 2**23 - 1
     faults: frozenset[str] = frozenset()  # those that can happen to it
+    firmwares: tuple[int, ...] = ()  # the versions that it can play, as the link's `firmware`
 
     def __init__(self, rows: Counts, link: Mapping[str, Any]) -> None:
-        self.rate, self.channels, _ = SPECS[self.name]
+        self.rate, self.channels = SPECS[self.name].rate, SPECS[self.name].channels
         self.rows = np.zeros((len(rows), self.channels), np.int32)
         self.rows[:, : rows.shape[1]] = self._digitise(rows)
         self.impedance_ohms = [5000.0] * (self.channels + 1)  # the last is the reference's

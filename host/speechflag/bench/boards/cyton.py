@@ -1,81 +1,88 @@
 """A Cyton, with or without a Daisy, and its dongle."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from speechflag.bench.boards.base import Counts, EmulatedBoard, Packet, big_endian_24
-from speechflag_fw.units import COUNT_MAX, COUNT_MIN, UV_PER_COUNT
+from speechflag.bench.boards.cyton_firmware import FIRMWARES
+from speechflag.bench.boards.cyton_inputs import Inputs
+from speechflag_fw.boards.wiring import per_channel
+from speechflag_fw.units import COUNT_MAX, COUNT_MIN
 
-_RESET_S = 0.9
+_RESET_S = {8: 0.9, 16: 1.07}  # by the number of channels fitted
+_REPLY_S = 0.024  # the board polls its dongle for commands every 48 ms
+_LONE_BYTE_S = 0.01
 _BLOCK_ROWS = 25
-_GAINS = (1, 2, 4, 6, 8, 12, 24)
-_CHANNEL_LETTERS = b"12345678QWERTYUI"
-_TURN_OFF = b"12345678qwertyui"
-_TURN_ON = b"!@#$%^&*QWERTYUI"
-_LENGTHS = {ord("x"): 9, ord("z"): 5, ord("/"): 2, 0xF0: 2}
-_UNREACHABLE = b"Failure: Communications timeout - Device failed to poll Host"
-_FIXED_REPLIES = {
-    b"D": b"060110",
-    b"V": b"v3.1.5",
-    b"/0": b"Success: default",
-    b"<": b"Time stamp ON",
-    b">": b"Time stamp OFF",
-}
-_LEAD_OFF_HZ = 31.25
-_LEAD_OFF_AMPERES = 6e-9
-_SERIES_OHMS = 2200
+_RADIO_COMMAND = 0xF0
+_RADIO_STATUS = 0x07
+_UNREACHABLE = b"Failure: Communications timeout - Device failed to poll Host$$$"
 
 
 class EmulatedCyton(EmulatedBoard):
-    """Follows gain, channel and lead-off commands. The mode commands are only acknowledged."""
+    """Firmware 1 comes with radio firmware 1, and the later ones with radio firmware 2."""
 
     name = "cyton"
     faults = frozenset(("drop", "flip", "insert", "burst", "stall", "unplug", "reset", "electrode"))
+    firmwares = tuple(FIRMWARES)
 
     def __init__(self, rows: Counts, link: Mapping[str, Any]) -> None:
         super().__init__(rows, link)
+        self.firmware: int = link.get("firmware") or 3
+        self.inputs = Inputs(self.channels, link)
+        self.daisy_on = self.channels > 8
         self.stop_byte = 0xC0
         self._start_byte = 0x41 if link.get("wired") else 0xA0
         self._has_dongle = not link.get("wired")
-        self._commands = bytearray()
-        self._banner_at: float | None = None
-        self._reset()
+        self._wanted_gains = np.array(per_channel(link, "gain", self.channels))
+        self._program = FIRMWARES[self.firmware](self)
+        self._from_host = bytearray()  # in the dongle
+        self._commands = bytearray()  # in the board, which reads none while it is busy
+        self._unsent = b""
+        self._busy_until = -math.inf
+        self._heard_at = -math.inf
+        self._now = 0.0
 
     def receive(self, data: bytes, now: float) -> None:
-        self._commands += data
-        if self._banner_at is not None and now >= self._banner_at:
-            self._banner_at = None
+        self._now = now
+        if not self._has_dongle:
+            self._commands += data
+        elif self.firmware == 1:
+            self._pass_lone_bytes(data)
+        else:
+            self._pass_or_answer(data)
+        while now >= self._busy_until:
             if self.reachable:
-                self._reply(self._banner())
-        while self._commands and (self._banner_at is None or not self.reachable):
-            length = _LENGTHS.get(self._commands[0], 1)
-            if len(self._commands) < length:
-                return
-            command = bytes(self._commands[:length])
-            del self._commands[:length]
-            if command[0] == 0xF0:
-                self._answer_as_dongle(command)
-            elif self.reachable:
-                self._obey(command, now)
-            elif self._has_dongle:
-                self._reply(_UNREACHABLE)
+                self.replies += self._unsent
+            self._unsent = b""
+            if not self._commands:
+                break
+            reply = self._program.take(bytes([self._commands.pop(0)]))
+            if reply:
+                self._unsent = reply
+                self._busy_until = now + (0 if self.prompt else _REPLY_S)
+
+    def reset(self) -> None:
+        """The `v` command."""
+        self._restart(self._now + (0 if self.prompt else _RESET_S[self.channels]))
 
     def power_cycle(self, back_at: float) -> None:
-        self._reset()
-        self._banner_at = back_at
+        self._program = FIRMWARES[self.firmware](self)
+        self._commands.clear()
+        self._restart(back_at)
 
     def packets(self, row: int) -> Iterator[Packet]:
         per_row = 250 // self.rate
         counter = 0
-        if self._daisy_on and row < len(self.rows):
+        if self.daisy_on and row < len(self.rows):
             half = big_endian_24(self._measure(row, row + 1) // 2)  # averaged with zero
             yield Packet(self._packet(0, half[24:]), row, row, row)
             yield Packet(self._packet(1, half[:24]), row, row, row)
             counter = 2
         # With its Daisy turned off, a board sends channels 1-8 in both packets of a row.
-        offsets = (24, 0) if self._daisy_on else (0,) * per_row
+        offsets = (24, 0) if self.daisy_on else (0,) * per_row
         for block in range(row, len(self.rows), _BLOCK_ROWS):
             values = big_endian_24(self._measure(block, block + _BLOCK_ROWS))
             for index, at in enumerate(range(0, len(values), 3 * self.channels), block):
@@ -89,89 +96,43 @@ class EmulatedCyton(EmulatedBoard):
 
     def _measure(self, start: int, stop: int) -> Counts:
         rows = self.rows[start:stop]
-        if not self._lead_off.any() and (self._gain == 24).all():
-            return rows
-        seconds = np.arange(start, start + len(rows))[:, None] / self.rate
-        ohms = np.array(self.impedance_ohms[: self.channels]) + _SERIES_OHMS
-        peak = self._lead_off * ohms * _LEAD_OFF_AMPERES * 1e6 / UV_PER_COUNT
-        if self._daisy_on:  # it sends the mean of two samples
-            peak *= np.cos(np.pi * _LEAD_OFF_HZ / 250)
-        counts = (rows + peak * np.sin(2 * np.pi * _LEAD_OFF_HZ * seconds)) * self._gain / 24
-        return np.clip(np.rint(counts), COUNT_MIN, COUNT_MAX).astype(np.int32)
+        return self.inputs.measure(rows, start, self.rate, self.impedance_ohms, self.daisy_on)
 
-    def _reset(self) -> None:
+    def _quantised(self) -> Counts:
+        steps = 24 // self._wanted_gains
+        railed = (self.rows == COUNT_MAX) | (self.rows == COUNT_MIN)
+        return np.where(railed, self.rows, np.rint(self.rows / steps) * steps).astype(np.int32)
+
+    def _restart(self, ready_at: float) -> None:
         self.streaming = False
-        self._daisy_on = self.channels > 8
-        self._use_defaults()
+        self.daisy_on = self.channels > 8
+        self.inputs.use_defaults()
+        self._unsent = self._program.banner()
+        self._busy_until = ready_at
 
-    def _use_defaults(self) -> None:
-        self._gain = np.full(self.channels, 24)  # 0 while a channel is off
-        self._lead_off = np.zeros(self.channels, bool)
+    def _pass_lone_bytes(self, data: bytes) -> None:
+        """Radio firmware 1 marks a byte as a command only if it comes alone. It never answers."""
+        if len(data) == 1 and self._now - self._heard_at > _LONE_BYTE_S and self.reachable:
+            self._commands += data
+        if data:
+            self._heard_at = self._now
 
-    def _banner(self) -> bytes:
-        daisy = b"On Daisy ADS1299 Device ID: 0x3E\n" if self._daisy_on else b""
-        return (
-            b"OpenBCI V3 8-16 channel\nOn Board ADS1299 Device ID: 0x3E\n"
-            + daisy
-            + b"LIS3DH Device ID: 0x33\nFirmware: v3.1.2\n"
-        )
-
-    def _answer_as_dongle(self, command: bytes) -> None:
-        if self._has_dongle and command[1] == 0x07:
-            self._reply(b"Success: System is Up" if self.reachable else b"Failure: System is Down")
-
-    def _obey(self, command: bytes, now: float) -> None:
-        if command == b"b":
-            self.start()
-        elif command == b"s":
-            self.streaming = False
-        elif command == b"v":
-            self.power_cycle(now + (0 if self.prompt else _RESET_S))
-        elif command in (b"c", b"C"):
-            self._choose_channels(sixteen=command == b"C")
-        elif command in _FIXED_REPLIES:
-            self._reply(_FIXED_REPLIES[command])
-        elif reply := self._configure(command):
-            if self.streaming:
-                self.start()  # the counter restarts, and nothing is answered
+    def _pass_or_answer(self, data: bytes) -> None:
+        pending = self._from_host
+        pending += data
+        while pending and (pending[0] != _RADIO_COMMAND or len(pending) > 1):
+            byte = pending.pop(0)
+            if byte == _RADIO_COMMAND:
+                self._answer_as_dongle(pending.pop(0))
+            elif self.reachable:
+                self._commands.append(byte)
             else:
-                self._reply(reply)
+                self.replies += _UNREACHABLE
 
-    def _choose_channels(self, sixteen: bool) -> None:
-        if not sixteen:
-            reply = b"daisy removed" if self._daisy_on else b""
-        elif self.channels == 8:
-            reply = b"no daisy to attach!8"
-        else:
-            reply = b"16" if self._daisy_on else b"daisy attached16"
-        self._daisy_on = sixteen and self.channels > 8
-        if reply:
-            self._reply(reply)
-
-    def _configure(self, command: bytes) -> bytes:
-        """Apply a command that changes the channels, and return its reply if it has one."""
-        if command == b"d":
-            self._use_defaults()
-            return b"updating channel settings to default"
-        if command in b"0-=p[]" and len(command) == 1:
-            return b"Success: Configured internal test signal."
-        if command[:1] in b"xz":
-            if command[-1:] != command[:1].upper():
-                return b"Failure: Err: %dth char not %b" % (len(command), command[:1].upper())
-            channel = max(0, _CHANNEL_LETTERS.find(command[1]))
-            if command[:1] == b"z":
-                self._lead_off[channel : channel + 1] = b"1" in command[2:4]
-                return b"Success: Lead off set for %d" % (channel + 1)
-            gain = _GAINS[min(max(command[3] - ord("0"), 0), 6)]
-            self._gain[channel : channel + 1] = 0 if command[2:3] == b"1" else gain
-            return b"Success: Channel set for %d" % (channel + 1)
-        for letters, gain in ((_TURN_OFF, 0), (_TURN_ON, 24)):
-            if command in letters[: self.channels]:
-                self._gain[letters.find(command)] = gain
-        return b""
-
-    def _reply(self, text: bytes) -> None:
-        self.replies += text + b"$$$"
+    def _answer_as_dongle(self, command: int) -> None:
+        if command == _RADIO_STATUS:
+            status = b"Success: System is Up" if self.reachable else b"Failure: System is Down"
+            self.replies += status + b"$$$"
 
 
 class EmulatedDaisy(EmulatedCyton):

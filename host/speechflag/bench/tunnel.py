@@ -1,15 +1,20 @@
-"""A Ganglion's BLE link carried over a serial port, which is how the emulator offers one."""
+"""An emulated Ganglion's BLE link, carried in plain frames over a serial port.
 
+The stand-ins for BlueZ and for the ESP32's radio reach the emulator this way, and so does any
+command that is given the port as `tunnel:PORT`.
+"""
+
+import contextlib
 from collections.abc import Callable
 
-from speechflag_fw.boards.ganglion import PACKET_BYTES
+from speechflag_fw.boards.ganglion_ble import NOTIFICATION_BYTES
 from speechflag_fw.errors import DeviceError
 from speechflag_fw.link import POLL_MS
 from speechflag_fw.ports.cpython.clock import Clock
 from speechflag_fw.ports.cpython.serial_link import SerialLink
 
 # A frame is its kind, the payload's length, and the payload padded with zeros.
-FRAME_BYTES = 2 + PACKET_BYTES
+FRAME_BYTES = 2 + NOTIFICATION_BYTES
 BAUD = 115200
 SCAN = b"S"
 ADVERTISEMENT = b"A"  # the answer to SCAN: the name
@@ -23,7 +28,7 @@ _ANSWER_MS = 600
 
 def frame(kind: bytes, payload: bytes = b"") -> bytes:
     """One frame of the tunnel."""
-    return kind + bytes([len(payload)]) + payload.ljust(PACKET_BYTES, b"\0")
+    return kind + bytes([len(payload)]) + payload.ljust(NOTIFICATION_BYTES, b"\0")
 
 
 def take_frames(pending: bytearray) -> list[tuple[bytes, bytes]]:
@@ -31,7 +36,7 @@ def take_frames(pending: bytearray) -> list[tuple[bytes, bytes]]:
     data = bytes(pending[: len(pending) - len(pending) % FRAME_BYTES])
     del pending[: len(data)]
     return [
-        (data[at : at + 1], data[at + 2 : at + 2 + min(data[at + 1], PACKET_BYTES)])
+        (data[at : at + 1], data[at + 2 : at + 2 + min(data[at + 1], NOTIFICATION_BYTES)])
         for at in range(0, len(data), FRAME_BYTES)
     ]
 
@@ -59,18 +64,18 @@ class TunnelLink:
             if kind == DISCONNECT:
                 raise DeviceError("the Ganglion disconnected. Check its battery and range")
             if kind == NOTIFICATION:
-                buffer[count : count + PACKET_BYTES] = payload.ljust(PACKET_BYTES, b"\0")
-                count += PACKET_BYTES
+                buffer[count : count + NOTIFICATION_BYTES] = payload.ljust(
+                    NOTIFICATION_BYTES, b"\0"
+                )
+                count += NOTIFICATION_BYTES
         return count
 
     def write(self, data: bytes) -> None:
         self._serial.write(frame(WRITE, data))
 
     def close(self) -> None:
-        try:
+        with contextlib.suppress(DeviceError):
             self._serial.write(frame(DISCONNECT))
-        except DeviceError:
-            pass
         self._serial.close()
 
     def _ask(self, question: bytes, answer: bytes, idle: Callable[[], None]) -> bytes:
@@ -85,7 +90,7 @@ class TunnelLink:
             if late:
                 raise DeviceError(
                     f"no emulated Ganglion answers on {self._serial.path}. For a real one, give "
-                    "its Bluetooth address or name in place of a path, or nothing"
+                    "its Bluetooth address or name, or its dongle's port, without `tunnel:`"
                 )
 
     def _frames(self, limit: int, timeout_ms: int) -> list[tuple[bytes, bytes]]:
