@@ -23,7 +23,7 @@ import numpy as np
 from rv32 import chip
 
 from speechflag.bench.boards import BOARDS, rows_for
-from speechflag.bench.chips.mpy import _blocks, kernel_code
+from speechflag.bench.chips.mpy import kernel_code, machine_code
 from speechflag.simulation.wearer import simulate_wearer
 from speechflag_fw.boards import SPECS
 from speechflag_fw.units import UV_PER_COUNT
@@ -111,7 +111,7 @@ def by_module(bench, instructions, by_kernel):
     names = {code: name for name, code in kernel_code("rv32imc").items()} if by_kernel else {}
     for path, digits in bench.about["compiled"].items():
         module = short_name(path.removesuffix(".mpy").replace("/", "."))
-        for code in (code for kind, code in _blocks(bytes.fromhex(digits)) if kind):
+        for code in machine_code(bytes.fromhex(digits)):
             start = run.machine_code.find(code)
             if start >= 0:
                 name = f"{module}.{names[code]}" if code in names else module
