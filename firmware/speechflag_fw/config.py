@@ -16,6 +16,7 @@ ESP32 = "esp32"
 BOARDS = ("cyton", "daisy", "ganglion", "thinkgear")
 MAX_BYTES = 16384
 
+TLS_FILES = ("ca_file", "cert_file", "key_file")
 GAINS = (1, 2, 4, 6, 8, 12, 24)
 INPUTS = ("common", "differential")
 
@@ -137,7 +138,10 @@ def load(path: str, port: str) -> "Config":
                 data += piece
                 if len(data) > MAX_BYTES:
                     raise InputError("is over %d bytes. Name a device config" % MAX_BYTES)
-        return check(json.loads(data), port)
+        config = check(json.loads(data), port)
+        if config["outputs"]["mqtt"]:
+            _find_tls_files(config["outputs"]["mqtt"], path)
+        return config
     except InputError as error:
         raise InputError("%s: %s" % (path, error))  # noqa: B904 - MicroPython cannot chain
     except OSError:
@@ -195,6 +199,16 @@ def pins(config: "Config") -> "list[tuple[str, int]]":
             if table and table.get(key) is not None:
                 found.append((prefix + key, table[key]))
     return found
+
+
+def _find_tls_files(mqtt: "Config", config_path: str) -> None:
+    """A file is looked for beside the config, and only then in the working folder."""
+    from os import path  # only CPython has MQTT, and this
+
+    for key in TLS_FILES:
+        if mqtt[key]:
+            beside = path.join(path.dirname(config_path), mqtt[key])
+            mqtt[key] = path.abspath(beside if path.exists(beside) else mqtt[key])
 
 
 def _table(given: object, keys: "dict[str, Any]", prefix: str, port: str) -> "Config":
@@ -304,5 +318,10 @@ def _check_mqtt(mqtt: "Config") -> None:
         if mqtt[key] and not mqtt[needed]:
             raise SettingError("outputs.mqtt." + key, "needs outputs.mqtt.%s. Set it" % needed)
     topic = mqtt["topic"] or ""
+    # A broker closes the connection on these, and would do so at every attempt.
+    if len(topic) > 1000 or any(
+        0x7F <= ord(c) <= 0x9F or 0xFDD0 <= ord(c) <= 0xFDEF for c in topic
+    ):
+        raise SettingError("outputs.mqtt.topic", "is too long or holds a control character")
     if "#" in topic or "+" in topic or topic.startswith("$"):
         raise SettingError("outputs.mqtt.topic", "cannot hold # or +, or start with $. Rename it")

@@ -18,7 +18,7 @@ from speechflag.deploy.pins import TARGETS, check_pins
 from speechflag.deploy.toml_lines import KeyPath, line_of
 from speechflag_fw import config as device_config
 from speechflag_fw.boards import SPECS
-from speechflag_fw.config import SettingError, UnknownKeyError
+from speechflag_fw.config import TLS_FILES, SettingError, UnknownKeyError
 
 FORMAT = 1
 PI = "pi"
@@ -28,7 +28,6 @@ _TEXT_KEYS = ("target", "model", "port", "host", "root")
 _HOST_KEYS = (*_TEXT_KEYS, "mains", "channels", "fast")
 _DEVICE_KEYS = ("name", "board", "link", "thresholds", "frames", "health_s", "cpu_mhz", "outputs")
 _PASSWORD_KEYS = ("password", "password_env", "password_file")
-_TLS_FILES = ("ca_file", "cert_file", "key_file")
 _SSH_HOST = re.compile(r"(ssh://)?(\w[\w.-]*@)?(\w[\w.:%-]*|\[[\w:%]+\](:\d+)?)", re.ASCII)
 _log = logging.getLogger(__name__)
 
@@ -74,7 +73,7 @@ class Device:
         table = _with_password(self.table, self.folder)
         mqtt = table.get("outputs", {}).get("mqtt", {})
         files = {}
-        for key in _TLS_FILES:
+        for key in TLS_FILES:
             if key in mqtt:
                 source, mqtt[key] = _resolve(self.folder, mqtt[key]), f"tls/{key}.pem"
                 files[mqtt[key]] = read_text(source).encode()
@@ -123,7 +122,7 @@ def read_for_this_computer(path: Path, only: str | None = None) -> LocalDevice:
         device_config.check(_with_stand_in_password(sent), device_config.LINUX)
         config = device_config.check(_with_password(sent, folder), device_config.LINUX)
         mqtt = config["outputs"]["mqtt"] or {}
-        mqtt |= {key: str(_resolve(folder, mqtt[key])) for key in _TLS_FILES if mqtt.get(key)}
+        mqtt |= {key: str(_resolve(folder, mqtt[key])) for key in TLS_FILES if mqtt.get(key)}
         model = (
             str(model_path(folder, _text(table["model"], "model"))) if "model" in table else None
         )

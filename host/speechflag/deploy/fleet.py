@@ -15,6 +15,7 @@ from speechflag.deploy.devices import Address, Device
 from speechflag.deploy.esp32.ports import find_port
 from speechflag.deploy.esp32.repl import Esp32
 from speechflag.deploy.pi.session import Pi
+from speechflag.deploy.pi.sudo import SudoPasswords
 from speechflag.deploy.update import Progress, Remote
 
 FAILED = "failed"
@@ -40,14 +41,15 @@ def for_each(
     """Results in the order of `members`. A device's failure is a result, and stops no other."""
     stopping = threading.Event()
     alone = len(members) == 1
-    may_ask = alone and sys.stdin.isatty()  # several password prompts could not be told apart
+    may_ask = alone and sys.stdin.isatty()  # the prompts of several ssh could not be told apart
+    passwords = SudoPasswords() if sys.stdin.isatty() else None
 
     def attend(member: Member) -> dict[str, Any]:
         result: dict[str, Any] = {"name": member.name, "address": str(member.address)}
         try:
             with (
                 _progress(member.name, stopping) as progress,
-                _connect(member.address, ssh_config, may_ask) as remote,
+                _connect(member.address, ssh_config, may_ask, passwords) as remote,
             ):
                 result |= job(remote, member, progress)
         except (SpeechflagError, OSError) as error:
@@ -84,9 +86,11 @@ def _progress(name: str, stopping: threading.Event) -> Iterator[Progress]:
 
 
 @contextlib.contextmanager
-def _connect(address: Address, ssh_config: Path | None, may_ask: bool) -> Iterator[Remote]:
+def _connect(
+    address: Address, ssh_config: Path | None, may_ask: bool, passwords: SudoPasswords | None
+) -> Iterator[Remote]:
     if address.is_pi:
-        with Pi(address, ssh_config, may_ask) as pi:
+        with Pi(address, ssh_config, may_ask, passwords) as pi:
             yield pi
     else:
         with Esp32(address.port or find_port()) as chip:

@@ -16,6 +16,17 @@ class _Pins:
     uarts: Container[int] = (1, 2)
 
 
+# Pins that are free on the usual boards. Every example in the manual uses these.
+_KEYS = ("outputs.gpio.pin", "link.rx", "link.tx", "outputs.uart.tx", "outputs.uart.rx")
+SUGGESTED = {
+    target: dict(zip(_KEYS, pins, strict=False))
+    for target, pins in {
+        "esp32": (4, 18, 19, 25, 26),
+        "esp32s3": (4, 18, 17, 15, 16),
+        "esp32c3": (4, 6, 7, 6, 7),  # it has one free UART, for the link or for the output
+        "pi": (17,),
+    }.items()
+}
 _TARGETS = {
     "esp32": _Pins(
         existing=set(range(40)) - {20, 24, 28, 29, 30, 31},
@@ -50,7 +61,9 @@ def check_pins(config: dict[str, Any], target: str) -> None:
         problem = _problem(rules, reserved, pin, is_input=key.endswith(".rx"))
         if problem:
             raise device_config.SettingError(
-                key, f"is pin {pin}, which on the {target} {problem}. Choose another"
+                key,
+                f"is pin {pin}, which on the {target} {problem}. "
+                f"Choose another, such as {SUGGESTED[target][key]}",
             )
     for key, table in (("link", config["link"]), ("outputs.uart", config["outputs"]["uart"])):
         if table and table["uart"] not in rules.uarts:

@@ -1,11 +1,8 @@
 """What goes into a slot: firmware, model, config and a self-test, named by their hash."""
 
-import functools
 import hashlib
 import json
-import re
 import struct
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,13 +11,12 @@ from speechflag.common.errors import InputError
 from speechflag.deploy.compile import check_fits
 from speechflag.deploy.devices import PI, Device
 from speechflag.running.model import Model, load_model
-from speechflag_fw import __version__, update
+from speechflag_fw import __version__
 from speechflag_fw.boards import check_model
 from speechflag_fw.update import selftest, slots
 
 ABOUT = "about.json"
 _SELF_TEST_S = 3
-_LOADER_IMPORT = re.compile(r"^from speechflag_fw\.update\.(slots|resets|survey) import .*\n", re.M)
 
 
 class Release:
@@ -70,16 +66,6 @@ def common_files(device: Device, model: Model) -> dict[str, bytes]:
         selftest.FILE: _self_test(model),
         **tls_files,
     }
-
-
-@functools.cache
-def update_source(module: str) -> str:
-    """A module of speechflag_fw.update as it runs outside the package, after those it imports."""
-    return without_loader_imports(Path(update.__file__).with_name(f"{module}.py"))
-
-
-def without_loader_imports(path: Path) -> str:
-    return _LOADER_IMPORT.sub("", path.read_text(encoding="utf-8"))
 
 
 def _self_test(model: Model) -> bytes:

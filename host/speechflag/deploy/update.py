@@ -30,7 +30,7 @@ class Remote(Protocol):
     def release(self, device: Device) -> Release:
         """Build what this device needs, or refuse a device that cannot run it."""
 
-    def loader(self) -> dict[str, bytes]:
+    def loader(self, device: Device) -> dict[str, bytes]:
         """The files outside the slots, by path, in the order in which they are put in place."""
 
     def prepare(self) -> None:
@@ -47,7 +47,9 @@ class Remote(Protocol):
 
 
 @dataclass(frozen=True)
-class _Plan:
+class _Transfer:
+    """What a device lacks of a release and of its loader."""
+
     copies: dict[str, str]  # from a file on the device, by destination
     writes: dict[str, bytes]
     loader: dict[str, bytes]
@@ -61,17 +63,17 @@ def install(remote: Remote, device: Device, dry_run: bool, progress: Progress) -
     """Bring a device to what `device` describes. It keeps what it had unless this succeeds."""
     release = remote.release(device)
     state = remote.call("store.state")
-    plan = _plan(remote, release, state)
-    outcome = {"release": release.name, "sent_bytes": plan.bytes_to_send}
+    transfer = _plan_transfer(remote, release, remote.loader(device), state)
+    outcome = {"release": release.name, "sent_bytes": transfer.bytes_to_send}
     running = state["slots"].get(state["active"]) == release.name and not state["trial"]
-    whole = not (plan.copies or plan.writes or plan.loader)
+    whole = not (transfer.copies or transfer.writes or transfer.loader)
     if running and whole:
         return {"result": "unchanged", "slot": state["active"], **outcome}
     if dry_run:
-        _check_space(remote, release, plan)
+        _check_space(remote, release, transfer)
         return {"result": "would update", "slot": None, **outcome}
     if not (whole and state["trial"] == release.name):
-        _stage(remote, release, plan, progress)
+        _stage(remote, release, transfer, progress)
     return {**_try(remote, release.name, "updated"), **outcome}
 
 
@@ -118,7 +120,9 @@ def describe(remote: Remote) -> dict[str, Any]:
     }
 
 
-def _plan(remote: Remote, release: Release, state: dict[str, Any]) -> _Plan:
+def _plan_transfer(
+    remote: Remote, release: Release, loader: dict[str, bytes], state: dict[str, Any]
+) -> _Transfer:
     sources: dict[str, str] = {}
     in_place: dict[str, str] = {}
     for name in filter(None, {*state["slots"].values(), state["trial"]}):
@@ -133,18 +137,18 @@ def _plan(remote: Remote, release: Release, state: dict[str, Any]) -> _Plan:
                 copies[path] = sources[digest]
             else:
                 writes[path] = release.files[path]
-    loader = {
+    changed = {
         path: content
-        for path, content in remote.loader().items()
+        for path, content in loader.items()
         if remote.call("store.sha256", path) != hashlib.sha256(content).hexdigest()
     }
-    return _Plan(copies, writes, loader)
+    return _Transfer(copies, writes, changed)
 
 
-def _check_space(remote: Remote, release: Release, plan: _Plan) -> None:
+def _check_space(remote: Remote, release: Release, transfer: _Transfer) -> None:
     block, free = remote.call("space", remote.releases)
-    paths = [*plan.copies, *plan.writes]
-    contents = [*(release.files[path] for path in paths), *plan.loader.values()]
+    paths = [*transfer.copies, *transfer.writes]
+    contents = [*(release.files[path] for path in paths), *transfer.loader.values()]
     folders = {path.rpartition("/")[0] for path in paths}
     blocks = sum(len(content) // block + 1 for content in contents) + 2 * len(folders)
     needed = (blocks + _SPARE_BLOCKS) * block
@@ -155,10 +159,10 @@ def _check_space(remote: Remote, release: Release, plan: _Plan) -> None:
         )
 
 
-def _stage(remote: Remote, release: Release, plan: _Plan, progress: Progress) -> None:
+def _stage(remote: Remote, release: Release, transfer: _Transfer, progress: Progress) -> None:
     remote.call("store.prune")
-    _check_space(remote, release, plan)
-    total, done = plan.bytes_to_send, 0
+    _check_space(remote, release, transfer)
+    total, done = transfer.bytes_to_send, 0
 
     def sent(count: int) -> None:
         nonlocal done
@@ -168,22 +172,22 @@ def _stage(remote: Remote, release: Release, plan: _Plan, progress: Progress) ->
     folder = f"{remote.releases}/{release.name}"
     try:
         remote.prepare()
-        for path, source in plan.copies.items():
+        for path, source in transfer.copies.items():
             remote.call("store.copy", source, f"{folder}/{path}")
-        for path, content in plan.writes.items():
+        for path, content in transfer.writes.items():
             remote.write(f"{folder}/{path}", content, sent)
-        for path, content in plan.loader.items():
+        for path, content in transfer.loader.items():
             remote.write(path + PARTIAL, content, sent)
             if remote.call("store.sha256", path + PARTIAL) != hashlib.sha256(content).hexdigest():
                 raise DeviceError(f"{path} arrived damaged. Check the cable and run this again")
         remote.call("store.propose", release.name)  # the device checks every hash first
     except DeviceError as error:
         with contextlib.suppress(DeviceError):
-            for path in plan.loader:
+            for path in transfer.loader:
                 remote.call("remove", path + PARTIAL)
             remote.call("store.prune")
         raise DeviceError(f"{error}. The device keeps the version that it had") from None
-    for path in plan.loader:
+    for path in transfer.loader:
         remote.call("publish", path)
 
 

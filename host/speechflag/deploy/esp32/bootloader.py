@@ -1,7 +1,6 @@
 """Writing an ESP32's flash through its ROM loader, with esptool."""
 
 import contextlib
-import re
 import sys
 from collections.abc import Iterator
 from typing import Any
@@ -10,6 +9,8 @@ from speechflag.common.errors import DeviceError, require
 from speechflag.deploy.esp32.image import ERASED
 from speechflag.deploy.esp32.micropython import BLOCK
 from speechflag.deploy.esp32.repl import open_failure
+
+_LONGEST_GAP_BYTES = 16 * BLOCK  # writing this much blank is quicker than starting another write
 
 
 class Bootloader:
@@ -51,14 +52,9 @@ class Bootloader:
 
     def write(self, image: bytes) -> None:
         """Erase all, write the sectors that are not blank, and compare the whole by MD5."""
-        blank = ERASED * BLOCK
-        used = "".join("01"[image[at : at + BLOCK] != blank] for at in range(0, len(image), BLOCK))
-        runs = [
-            (run.start() * BLOCK, run.end() * BLOCK) for run in re.finditer("1(0{,16}1)*", used)
-        ]
         with self._step("write the flash"):
             self._esptool.erase_flash(self._chip)
-            self._esptool.write_flash(self._chip, [(at, image[at:end]) for at, end in runs])
+            self._esptool.write_flash(self._chip, [(at, image[at:end]) for at, end in _used(image)])
             self._esptool.verify_flash(self._chip, [(0, image)])
 
     @contextlib.contextmanager
@@ -72,3 +68,13 @@ class Bootloader:
                 f"could not {action}: {cause}. Check the cable and run this again, "
                 "if need be with --baud 115200"
             ) from None
+
+
+def _used(image: bytes) -> list[tuple[int, int]]:
+    """The start and end of each stretch of sectors that are not blank."""
+    stretches: list[tuple[int, int]] = []
+    for at in range(0, len(image), BLOCK):
+        if image[at : at + BLOCK] != ERASED * BLOCK:
+            near = stretches and at - stretches[-1][1] <= _LONGEST_GAP_BYTES
+            stretches.append((stretches.pop()[0] if near else at, at + BLOCK))
+    return stretches

@@ -2,7 +2,8 @@
 
 from speechflag.deploy.compile import compile_firmware
 from speechflag.deploy.devices import Device
-from speechflag.deploy.release import Release, checked_model, common_files, update_source
+from speechflag.deploy.release import Release, checked_model, common_files
+from speechflag.deploy.standalone import joined, update_module
 from speechflag_export.image import build_image
 
 MAIN = "/main.py"
@@ -14,7 +15,7 @@ LOADER = "/speechflag_loader.py"
 _MAIN_PY = """\
 import gc, sys
 folder, cause = __import__("speechflag_loader").boot()
-del sys.modules["speechflag_loader"]  # the detector needs its memory
+sys.modules.pop("speechflag_loader").__dict__.clear()  # the detector needs its memory
 gc.collect()
 if folder:
     try:
@@ -28,7 +29,7 @@ if folder:
 
 def loader_files() -> dict[str, bytes]:
     """The loader is one file, so that one rename replaces it, and source, so any ABI runs it."""
-    loader = "\n".join(map(update_source, ("slots", "resets", "loader")))
+    loader = joined(*map(update_module, ("slots", "resets", "loader")))
     return {LOADER: loader.encode(), MAIN: _MAIN_PY.encode()}
 
 

@@ -15,7 +15,8 @@ from speechflag.common.errors import DeviceError, require
 from speechflag.deploy.compile import CHIPS, MPY_VERSION
 from speechflag.deploy.devices import Device
 from speechflag.deploy.esp32 import files
-from speechflag.deploy.release import Release, update_source
+from speechflag.deploy.release import Release
+from speechflag.deploy.standalone import joined, update_module
 
 # Fed only by the host, so a device whose cable is pulled resets into the version that it had.
 WATCHDOG_S = 30
@@ -116,7 +117,7 @@ class Esp32:
             )
         return files.build_release(device, arch or "")
 
-    def loader(self) -> dict[str, bytes]:
+    def loader(self, device: Device) -> dict[str, bytes]:
         return files.loader_files()
 
     def prepare(self) -> None:
@@ -196,7 +197,7 @@ class Esp32:
         )
         self._evaluate(_FREE_MEMORY)
         for module in ("slots", "resets", "survey"):
-            self._evaluate(update_source(module))
+            self._evaluate(joined(update_module(module)))
         self._evaluate(
             f"store = Store({files.RELEASES!r}, {files.STATE!r})\n"
             "cause = globals().get('cause') or reset_cause()"

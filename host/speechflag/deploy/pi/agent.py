@@ -10,7 +10,6 @@ import errno
 import fcntl
 import json
 import os
-import re
 import signal
 import subprocess
 import sys
@@ -24,6 +23,7 @@ from speechflag_fw.update.survey import read, space
 
 RELEASES = "opt/speechflag/releases"
 UNIT = "etc/systemd/system/speechflag.service"
+_BLUETOOTH = "etc/bluetooth"
 _HOME = "var/lib/speechflag"
 _USER = 'u speechflag - "speechflag detector" /var/lib/speechflag\n' + "".join(
     f"m speechflag {group}\n" for group in ("dialout", "gpio", "bluetooth")
@@ -63,15 +63,15 @@ class Agent:
             if python.is_symlink():
                 link = python.readlink()
                 python = self.root / str(link)[1:] if link.is_absolute() else python.parent / link
-        version = re.fullmatch(r"python3\.(\d+)", python.name)
-        if not version or not python.is_file():
+        minor = python.name.removeprefix("python3.")
+        if not minor.isdecimal() or not python.is_file():
             raise UpdateError(
                 f"{self.root} has no usr/bin/python3. Use Raspberry Pi OS, and of a card name "
                 "the larger partition, rootfs"
             )
         with python.open("rb") as file:
             machine = int.from_bytes(file.read(20)[18:], "little")
-        return _MACHINES.get(machine, "an unknown processor"), int(version[1])
+        return _MACHINES.get(machine, "an unknown processor"), int(minor)
 
     def prepare(self) -> None:
         """Make the service's user, and the folders that only it may read."""
@@ -103,6 +103,8 @@ class Agent:
         self._run("systemctl", "daemon-reload")
         self._run("udevadm", "control", "--reload")
         self._run("udevadm", "trigger", "--subsystem-match=tty", "--subsystem-match=usb-serial")
+        if any(path.startswith(str(self.root / _BLUETOOTH)) for path in self._written):
+            self._run("systemctl", "try-restart", "bluetooth")  # it reads its settings only once
         self._run("systemctl", "restart", "speechflag")  # returns once it is ready, or has failed
         return True
 
@@ -131,8 +133,11 @@ class Agent:
             self.store.prune()
 
     def _account(self) -> tuple[int, int] | None:
-        entry = re.search(r"^speechflag:[^:]*:(\d+):(\d+):", read(f"{self.root}/etc/passwd"), re.M)
-        return (int(entry[1]), int(entry[2])) if entry else None
+        for line in read(f"{self.root}/etc/passwd").splitlines():
+            if line.startswith("speechflag:"):
+                _, _, user, group, *_ = line.split(":")
+                return int(user), int(group)
+        return None
 
     def _is_up(self) -> bool:
         return (self.root / "run/systemd/system").is_dir()
@@ -166,7 +171,7 @@ def _claim(root: Path, patience_s: int) -> None:
         sys.exit(f"{root} is not a Pi's root folder. Of a card, name the larger partition, rootfs")
     if os.geteuid() and not os.access(root / "etc", os.W_OK):
         sys.exit(f"{root} belongs to root. Run this with sudo")
-    for name in (RELEASES, _HOME, UNIT, "etc/udev/rules.d"):
+    for name in (RELEASES, _HOME, UNIT, _BLUETOOTH, "etc/udev/rules.d"):
         if not (root / name).resolve().is_relative_to(root.resolve()):
             sys.exit(f"{root / name} leads out of {root} by a link. Provision this Pi over ssh")
     _give_up_after(2 * patience_s, "another speechflag command is at work on it. Let that end")

@@ -17,8 +17,6 @@ _TRIAL_S = 120
 def start(root: Path) -> int:
     home = root / "var/lib/speechflag"
     store = Store(str(root / "opt/speechflag/releases"), str(home / "state.json"), 1 << 16)
-    # lgpio makes a pipe in the working folder, which is read-only, unless told otherwise.
-    os.environ["LG_WD"] = str(root / "run/speechflag")
     try:
         try:
             if store.run_trial(lambda folder: _self_test(Path(folder), home / "bytecode")):
@@ -34,9 +32,10 @@ def start(root: Path) -> int:
         print(f"speechflag: {error}. Provision the device again", file=sys.stderr)
         return _NOTHING_TO_RUN
     folder = Path(store.path(release))
-    os.chdir(folder)
+    os.chdir(folder)  # releases of 0.1 find their TLS files from here
     python, environment = _python(folder, home / "bytecode")
-    command = ["-B", "-m", "speechflag", "run", "model.tflite", "--config", "config.json"]
+    model, config = str(folder / "model.tflite"), str(folder / "config.json")
+    command = ["-B", "-m", "speechflag", "run", model, "--config", config]
     os.execve(python[0], python + command, environment)
 
 
@@ -68,9 +67,14 @@ def _self_test(folder: Path, caches: Path) -> int:
 
 
 def _python(folder: Path, caches: Path) -> tuple[list[str], dict[str, str]]:
-    words = [sys.executable, "-s", "-P", "-X", f"pycache_prefix={caches / folder.name}"]
-    # The arithmetic is integer; BLAS's threads would only take memory.
-    return words, {**os.environ, "PYTHONPATH": str(folder / "lib"), "OPENBLAS_NUM_THREADS": "1"}
+    cache = caches / folder.name
+    words = [sys.executable, "-s", "-P", "-X", f"pycache_prefix={cache}"]
+    return words, {
+        **os.environ,
+        "PYTHONPATH": str(folder / "lib"),
+        "NUMBA_CACHE_DIR": str(cache / "numba"),
+        "OPENBLAS_NUM_THREADS": "1",  # the arithmetic is integer; threads would only take memory
+    }
 
 
 if __name__ == "__main__":

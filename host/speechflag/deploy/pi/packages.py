@@ -3,7 +3,6 @@
 import functools
 import hashlib
 import importlib.metadata
-import re
 import subprocess
 import sys
 import tempfile
@@ -76,7 +75,7 @@ def _download(wanted: list[Any], markers: dict[str, str], folder: Path) -> None:
         pip = subprocess.run([*command, "-d", str(folder), *names], capture_output=True, text=True)
         if not pip.returncode:
             return
-    reason = re.sub(r"^ERROR: ", "", pip.stderr.strip().rpartition("\n")[2])
+    reason = pip.stderr.strip().rpartition("\n")[2].removeprefix("ERROR: ")
     raise DeviceError(
         f"pip cannot fetch wheels for Python {version} on {machine}: {reason}. "
         "Check this computer's network and pip's index"
@@ -122,12 +121,20 @@ def _unpacked(paths: tuple[Path, ...]) -> dict[str, bytes]:
         try:
             with zipfile.ZipFile(path) as wheel:
                 for member in wheel.namelist():
-                    name = re.sub(r"^[^/]+\.data/(purelib|platlib)/", "", member)
-                    if not re.search(r"^[^/]+\.data/|/tests/|/$|\.(pyi|h|a)$|(^|/)\.\./", name):
+                    if name := _import_path(member):
                         files[name] = wheel.read(member)
         except zipfile.BadZipFile:
             raise DeviceError(f"{path} is damaged. Delete its folder and try again") from None
     return files
+
+
+def _import_path(member: str) -> str | None:
+    """Where a wheel's file goes, or None if running does not need it."""
+    parts = member.split("/")
+    if parts[0].endswith(".data"):
+        parts = parts[2:] if parts[1:2] in (["purelib"], ["platlib"]) else [""]
+    unwanted = {"", ".."} & set(parts) or "tests" in parts[1:-1]
+    return None if unwanted or member.endswith((".pyi", ".h", ".a")) else "/".join(parts)
 
 
 def _own_files() -> dict[str, bytes]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import posixpath
 import shlex
 import subprocess
@@ -13,31 +14,45 @@ from pathlib import Path
 from typing import Any
 
 from speechflag.common.errors import DeviceError
+from speechflag.common.terminal import printable
 from speechflag.deploy.devices import Address, Device
+from speechflag.deploy.pi import bluetooth
 from speechflag.deploy.pi.packages import light_install
-from speechflag.deploy.release import (
-    Release,
-    checked_model,
-    common_files,
-    update_source,
-    without_loader_imports,
-)
+from speechflag.deploy.pi.sudo import SudoPasswords
+from speechflag.deploy.release import Release, checked_model, common_files
+from speechflag.deploy.standalone import joined, update_module
 
 PATIENCE_S = 30  # of the agent, with a host that has gone silent
 _HERE = Path(__file__).parent
 _READY = b"speechflag agent ready\n"
+_WANTS_SOURCE = "speechflag wants its agent"
+_WANTS_PASSWORD = "speechflag wants the password"
 _SSH_OPTIONS = ("ConnectTimeout=15", "ServerAliveInterval=5", "ServerAliveCountMax=4")
 _REMEDIES = {
-    "sudo:": "Connect as root, or as a user whose sudo asks for no password",
+    "a password is required": "Run this from a terminal, which can ask for it, or connect as root",
+    "password attempt": "Give the password that this user has on the Pi",
+    "sudo": "Connect as root, or as a user who may use sudo",
     "Permission denied": "Install your key with ssh-copy-id",
     "Host key verification": "Connect once with ssh to check its key",
 }
+_log = logging.getLogger(__name__)
 
 
 class Pi:
-    """The detector keeps running until `restart`."""
+    """The detector keeps running until `restart`.
 
-    def __init__(self, address: Address, ssh_config: Path | None, may_ask: bool) -> None:
+    With `may_ask`, ssh may ask its own questions. Without `passwords`, sudo must need none.
+    """
+
+    def __init__(
+        self,
+        address: Address,
+        ssh_config: Path | None,
+        may_ask: bool,
+        passwords: SudoPasswords | None = None,
+    ) -> None:
+        self._passwords = passwords
+        self._last_words = b""  # of the far end, where they were no answer
         root = address.root or "/"
         self._root = posixpath.normpath(root) if address.host else str(Path(root).absolute())
         self._host = address.host
@@ -48,11 +63,7 @@ class Pi:
         self.releases = posixpath.join(self._root, "opt/speechflag/releases")
 
     def __enter__(self) -> "Pi":
-        parts = [
-            *map(update_source, ("slots", "survey")),
-            without_loader_imports(_HERE / "agent.py"),
-        ]
-        source = "\n".join(parts).encode()
+        source = joined(*map(update_module, ("slots", "survey")), _HERE / "agent.py").encode()
         self._complaints = tempfile.TemporaryFile()
         try:
             agent: Any = subprocess.Popen(
@@ -64,14 +75,12 @@ class Pi:
         except FileNotFoundError:
             raise DeviceError("there is no ssh on this computer. Install OpenSSH") from None
         self._agent = agent
-        with contextlib.suppress(OSError):
-            self._send(source)
-        threading.Thread(target=self._beat, daemon=True).start()
-        # A login script may print first.
-        if not any(line.endswith(_READY) for line in self._agent.stdout):
-            error = self._failure("cannot reach it", "Check its name, its power and the network")
+        try:
+            if not self._start_agent(source):
+                raise self._failure("cannot reach it", "Check its name, its power and the network")
+        except BaseException:
             self.__exit__()
-            raise error
+            raise
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -89,7 +98,9 @@ class Pi:
         request = json.dumps([function, arguments, None if content is None else len(content)])
         try:
             self._send(request.encode() + b"\n" + (content or b""))
-            answer = json.loads(self._agent.stdout.readline())
+            self._last_words = self._agent.stdout.readline()
+            answer = json.loads(self._last_words)
+            self._last_words = b""
         except (OSError, ValueError):
             raise self._failure("lost the link", "Check the network and run this again") from None
         if "error" in answer:
@@ -117,14 +128,16 @@ class Pi:
         packages = light_install(machine, minor, frozenset(extras))
         return Release(files | {f"lib/{name}": content for name, content in packages.items()})
 
-    def loader(self) -> dict[str, bytes]:
-        launcher = update_source("slots") + "\n" + without_loader_imports(_HERE / "launcher.py")
+    def loader(self, device: Device) -> dict[str, bytes]:
+        launcher = joined(update_module("slots"), _HERE / "launcher.py")
         files = {"opt/speechflag/launch.py": launcher.encode()}
         for path in (
             "etc/udev/rules.d/99-speechflag.rules",
             "etc/systemd/system/speechflag.service",
         ):
             files[path] = (_HERE / posixpath.basename(path)).read_text().encode()
+        if device.table["board"] == "ganglion" and not _uses_dongle(device):
+            files |= self._bluetooth_settings(device)
         return {posixpath.join(self._root, path): content for path, content in files.items()}
 
     def prepare(self) -> None:
@@ -140,6 +153,40 @@ class Pi:
         _, minor = self.call("system")
         return {"target": "pi", "runtime": f"Python 3.{minor}", **self.call("facts")}
 
+    def _bluetooth_settings(self, device: Device) -> dict[str, bytes]:
+        settings = self.call("read", posixpath.join(self._root, bluetooth.SETTINGS_FILE))
+        if not settings:
+            _log.warning(
+                "%s: cannot read /%s, so the Ganglion may lose packets. "
+                "Install bluez on the Pi, then provision it again",
+                device.name,
+                bluetooth.SETTINGS_FILE,
+            )
+            return {}
+        return {bluetooth.SETTINGS_FILE: bluetooth.with_short_interval(settings).encode()}
+
+    def _start_agent(self, source: bytes) -> bool:
+        """Send each thing only when it is asked for, so that sudo alone reads the password."""
+        heard, asked_before = bytearray(), False
+        with contextlib.suppress(OSError):
+            while byte := self._agent.stdout.read(1):  # a login script may print first
+                heard += byte
+                if heard.endswith(_READY):
+                    return True
+                if heard.endswith(_WANTS_SOURCE.encode()):
+                    heard.clear()
+                    self._send(source)
+                    threading.Thread(target=self._beat, daemon=True).start()
+                elif self._passwords and heard.endswith(_WANTS_PASSWORD.encode()):
+                    heard.clear()
+                    password = self._passwords.ask(str(self._host), again=asked_before)
+                    if not password:
+                        raise DeviceError("sudo needs a password. Give it, or connect as root")
+                    self._send(password.encode() + b"\n")
+                    asked_before = True
+        self._last_words = bytes(heard)
+        return False
+
     def _send(self, data: bytes) -> None:
         with self._sending:
             self._agent.stdin.write(data)
@@ -151,23 +198,37 @@ class Pi:
                 self._send(b"\n")
 
     def _command(self, source_bytes: int) -> list[str]:
-        bootstrap = f"import sys; exec(sys.stdin.buffer.read({source_bytes}))"
+        bootstrap = (
+            f"import sys; print(end={_WANTS_SOURCE!r}, flush=True); "
+            f"exec(sys.stdin.buffer.read({source_bytes}))"
+        )
         words = ["-I", "-c", bootstrap, self._root, str(PATIENCE_S)]
         if not self._host:
             return [sys.executable, *words]
         agent = shlex.join(["/usr/bin/python3", *words])
         etc = shlex.quote(posixpath.join(self._root, "etc"))
-        script = f"if [ -d {etc} ] && [ ! -w {etc} ]; then exec sudo -n {agent}; fi; exec {agent}"
+        sudo = shlex.join(["sudo", *(["-S", "-p", _WANTS_PASSWORD] if self._passwords else ["-n"])])
+        # sudo prompts on stderr, and the prompt must come in order with what the agent prints.
+        as_root = f"LC_ALL=C exec {sudo} {agent} 2>&1"
+        script = f"if [ -d {etc} ] && [ ! -w {etc} ]; then {as_root}; fi; exec {agent}"
         return [*self._ssh, "--", self._host, shlex.join(["sh", "-c", script])]
 
     def _failure(self, what: str, remedy: str) -> DeviceError:
         with contextlib.suppress(subprocess.TimeoutExpired):
             self._agent.wait(timeout=5)
         self._complaints.seek(0)
-        reason = self._complaints.read().decode(errors="replace").strip().rpartition("\n")[2]
+        said = self._complaints.read()
+        if self._agent.returncode == 1:  # not ssh's own failure: the far end has had its say
+            said += self._last_words + self._agent.stdout.read()
+        reason = printable(said.decode(errors="replace").strip().rpartition("\n")[2])
         for clue, advice in _REMEDIES.items():
             if clue in reason:
                 return DeviceError(f"{reason.rstrip('.')}. {advice}")
         if self._agent.returncode == 1 and reason:  # the agent's own refusal
             return DeviceError(reason)
         return DeviceError(f"{what}{f' ({reason})' if reason else ''}. {remedy}")
+
+
+def _uses_dongle(device: Device) -> bool:
+    """Whether a Ganglion is reached through a serial port, which BlueZ has no part in."""
+    return "/" in device.table.get("link", {}).get("port", "")

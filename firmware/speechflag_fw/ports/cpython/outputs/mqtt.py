@@ -1,6 +1,7 @@
 """The flag, events and health through an MQTT broker."""
 
 import hashlib
+import socket
 import ssl
 import sys
 import threading
@@ -46,6 +47,7 @@ class MqttSink:
             log.warning("the MQTT password travels unencrypted. Set outputs.mqtt.tls")
         client.will_set(f"{self._topic}/state", _OFFLINE, qos=1, retain=True)
         client.reconnect_delay_set(1, 30)
+        client.on_socket_open = _send_at_once
         client.on_connect = self._connected
         client.on_connect_fail = lambda *_: self._report(str(sys.exception()))
         client.on_disconnect = self._disconnected
@@ -100,6 +102,11 @@ def open_sink(config: "Config") -> MqttSink:
     return MqttSink(config["name"], config["outputs"]["mqtt"])
 
 
+def _send_at_once(client: Client, data: Any, connection: Any) -> None:
+    """Otherwise TCP holds a change of the flag back until the last event is acknowledged."""
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
 def _check_host(host: str) -> None:
     try:
         host.encode("idna")  # as the resolver will, on a thread that would die of it
@@ -114,6 +121,9 @@ def _tls_context(settings: "Config") -> ssl.SSLContext:
     key = "ca_file"
     try:
         context = ssl.create_default_context(cafile=settings["ca_file"])
+        if settings["ca_file"]:
+            # From 3.13 on, Python refuses the certificates that mosquitto's manual has users make.
+            context.verify_flags &= ~ssl.VERIFY_X509_STRICT
         if settings["cert_file"]:
             key = "cert_file or key_file"
             context.load_cert_chain(settings["cert_file"], settings["key_file"], _no_passphrase)
