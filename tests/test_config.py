@@ -28,6 +28,17 @@ def test_a_checked_config_survives_being_stored(tmp_path, given, port):
     assert config.load(str(tmp_path / "config.json"), port) == checked
 
 
+def test_tls_files_are_found_beside_the_config_or_else_in_the_working_folder(tmp_path, monkeypatch):
+    (tmp_path / "release").mkdir()
+    (tmp_path / "release/ca.pem").touch()
+    given = mqtt(tls=True, ca_file="ca.pem", cert_file="own.pem")
+    (tmp_path / "release/config.json").write_text(json.dumps(given))
+    monkeypatch.chdir(tmp_path)
+    found = config.load("release/config.json", LINUX)["outputs"]["mqtt"]
+    assert found["ca_file"] == str(tmp_path / "release/ca.pem")
+    assert found["cert_file"] == str(tmp_path / "own.pem")
+
+
 def test_pin_zero_is_a_pin():
     checked = config.check({"board": "cyton", "link": {"rx": 0, "tx": 1}}, ESP32)
     assert config.pins(checked) == [("link.rx", 0), ("link.tx", 1)]
@@ -64,6 +75,7 @@ def test_pin_zero_is_a_pin():
         ({**PI, "outputs": {"osc": {"port": 9, "address": "a"}}}, LINUX, "must start with /"),
         (mqtt(password="x"), LINUX, "password needs outputs.mqtt.username"),
         (mqtt(ca_file="ca.pem"), LINUX, "ca_file needs outputs.mqtt.tls"),
+        (mqtt(topic="lab\x85"), LINUX, "holds a control character"),
         (mqtt(topic="lab/#"), LINUX, "topic cannot hold"),
     ],
 )

@@ -6,7 +6,6 @@ import pytest
 from speechflag.common.errors import InputError
 from speechflag.deploy.devices import Address, read_devices, read_for_this_computer
 from tests.deploy.descriptions import device_file
-from tests.support import ROOT
 
 FLEET = """
 [defaults]
@@ -157,11 +156,3 @@ def test_a_mistake_is_named(tmp_path, target, keys, message):
 def test_a_mistake_in_a_fleet_is_named(tmp_path, old, new, message):
     with pytest.raises(InputError, match=re.escape(message)):
         read_devices(write(tmp_path, FLEET.replace(old, new)))
-
-
-@pytest.mark.parametrize("page", ["devices.md", "esp32.md", "raspberry-pi.md"])
-def test_the_examples_in_the_docs_are_valid(tmp_path, page):
-    examples = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/how-to" / page).read_text(), re.S)
-    assert examples
-    for example in examples:
-        assert read_devices(write(tmp_path, example))

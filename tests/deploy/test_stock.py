@@ -11,6 +11,7 @@ from speechflag.deploy.esp32 import stock
 from tests.deploy.stand_ins.micropython_bin import micropython_bin
 
 GOOD = micropython_bin("esp32")
+PINNED = dict(stock.SHA256)
 
 
 class Handler(http.server.BaseHTTPRequestHandler):
@@ -30,6 +31,7 @@ class Handler(http.server.BaseHTTPRequestHandler):
 @pytest.fixture
 def server(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setitem(stock.SHA256, "esp32", hashlib.sha256(GOOD).hexdigest())
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setattr("speechflag.fetch.download._PAUSES_SECONDS", (0,))
     with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
@@ -53,6 +55,18 @@ def test_a_damaged_cache_is_fetched_again_from_the_mirror(server, tmp_path):
     next(tmp_path.rglob("*.bin")).write_bytes(GOOD[:-1])
     assert stock.pinned("esp32", f"{stock.ORIGIN}/copy/", None).data == GOOD
     assert server.paths[1].startswith("/copy/ESP32")
+
+
+@pytest.mark.parametrize("chip", ["esp32", "esp32s3"])
+def test_a_sound_file_with_another_hash_than_the_pinned_needs_the_users_word(
+    server, monkeypatch, chip
+):
+    monkeypatch.setitem(stock.SHA256, "esp32", PINNED["esp32"])
+    forged = micropython_bin(chip)
+    server.answers += [(forged, len(forged))] * 3
+    assert stock.pinned(chip, None, hashlib.sha256(forged).hexdigest()).data == forged
+    with pytest.raises(DeviceError, match="not the pinned one"):  # though it is in the cache
+        stock.pinned(chip, None, None)
 
 
 @pytest.mark.parametrize(

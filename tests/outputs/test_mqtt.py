@@ -1,5 +1,7 @@
 import json
 import signal
+import socket
+import ssl
 import subprocess
 import sys
 import threading
@@ -9,8 +11,10 @@ import pytest
 
 from speechflag.bench.emulation import emulate
 from speechflag.simulation.wearer import simulate_wearer
+from speechflag_fw import config
 from speechflag_fw.errors import InputError
 from speechflag_fw.events import FRAME, HEALTH, SIGNAL_LOST, SIGNAL_OK, SPEECH_END, SPEECH_START
+from speechflag_fw.ports.cpython.outputs.mqtt import open_sink
 from tests.outputs.broker import MOSQUITTO, Broker
 from tests.outputs.support import outputs_for, say, wait_until
 from tests.support import ROOT
@@ -42,8 +46,8 @@ def test_a_subscriber_gets_the_flag_and_every_event(broker, listener):
 
 
 def test_run_reports_to_the_broker_what_it_prints(broker, cli, trained_model, tmp_path):
-    config = {"board": "daisy", "name": "ann", "outputs": {"mqtt": broker.secure}}
-    (tmp_path / "config.json").write_text(json.dumps(config))
+    settings = {"board": "daisy", "name": "ann", "outputs": {"mqtt": broker.secure}}
+    (tmp_path / "config.json").write_text(json.dumps(settings))
     with (
         broker.subscription(STATE) as states,
         broker.subscription("speechflag/ann/events") as lines,
@@ -62,6 +66,36 @@ def test_run_reports_to_the_broker_what_it_prints(broker, cli, trained_model, tm
 def switch_on(board, states):
     wait_until(lambda: states)
     board.reachable = True
+
+
+def test_a_change_of_the_flag_does_not_wait_for_an_acknowledgement(broker):
+    settings = config.check({"board": "daisy", "outputs": {"mqtt": broker.secure}}, config.LINUX)
+    with closing(open_sink(settings)) as sink:
+        wait_until(sink._client.is_connected)
+        assert sink._client.socket().getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
+
+
+def test_certificates_made_as_mosquittos_manual_says_work_in_every_python(tmp_path, monkeypatch):
+    def as_from_python_3_13(default=ssl.create_default_context, **options):
+        context = default(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", as_from_python_3_13)
+    broker = Broker(tmp_path)
+    for command in (
+        "req -new -x509 -extensions v3_ca -subj /CN=lab -key device.key -out ca.crt",
+        "req -new -subj /CN=localhost -key broker.key -out broker.csr",
+        "x509 -req -in broker.csr -CA ca.crt -CAkey device.key -CAcreateserial -out broker.pem",
+    ):
+        subprocess.run(["openssl", *command.split()], cwd=tmp_path, check=True, capture_output=True)
+    settings = {**broker.secure, "host": "localhost", "ca_file": str(tmp_path / "ca.crt")}
+    broker.start()
+    try:
+        with broker.subscription(STATE) as states, closing(outputs_for(mqtt=settings)):
+            wait_until(lambda: states, seconds=20)
+    finally:
+        broker.stop()
 
 
 def test_a_late_subscriber_learns_the_flag_and_the_last_health(broker):

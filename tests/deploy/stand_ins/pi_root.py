@@ -8,6 +8,7 @@ import contextlib
 import os
 import select
 import shlex
+import shutil
 import signal
 import socket
 import subprocess
@@ -16,6 +17,7 @@ from pathlib import Path
 
 PYTHON = Path("/usr/bin/python3")
 AARCH64, ARM32 = 183, 40
+DIALOUT = 20
 
 
 def make_root(root, machine=None):
@@ -23,7 +25,7 @@ def make_root(root, machine=None):
     for folder in ("etc/systemd/system", "etc/udev/rules.d", "usr/bin", "var/lib", "run", "opt"):
         (root / folder).mkdir(parents=True)
     (root / "etc/passwd").write_text("root:x:0:0:root:/root:/bin/sh\n")
-    (root / "etc/group").write_text("root:x:0:\ndialout:x:20:\n")
+    (root / "etc/group").write_text(f"root:x:0:\ndialout:x:{DIALOUT}:\n")
     with PYTHON.open("rb") as file:
         header = file.read(20)
     name = PYTHON.resolve().name
@@ -43,17 +45,38 @@ def switch_on(root):
         (root / "usr/bin" / name).chmod(0o755)
 
 
+def fit_gpio(root):
+    """Give the Pi the real lgpio as a system package and a stand-in chip, and confine the unit."""
+    import _lgpio
+
+    packages = root / "usr/lib/python3/dist-packages"
+    packages.mkdir(parents=True)
+    for path in (Path(_lgpio.__file__), Path(_lgpio.__file__).with_name("lgpio.py")):
+        shutil.copy(path, packages)
+    build_gpio_chip(root / "opt")
+
+
+def build_gpio_chip(folder):
+    library, source = folder / "gpio_chip.so", Path(__file__).with_name("gpio_chip.c")
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", library, source], check=True)
+    return library
+
+
 def unit_command(root, key):
     unit = configparser.ConfigParser(interpolation=None)
     unit.read(root / "etc/systemd/system/speechflag.service")
     words = shlex.split(unit["Service"][key])
+    if (root / "opt/gpio_chip.so").exists():
+        sandbox = [str(PYTHON), "-I", str(Path(__file__).with_name("sandbox.py")), str(root)]
+        chip = ["LD_PRELOAD=/opt/gpio_chip.so", "GPIO_LOG=/run/speechflag/gpio.log"]
+        return ["/usr/bin/unshare", "--mount", *sandbox, "/usr/bin/env", *chip, *words]
     return [f"{root}{word}" if word.startswith("/opt/") else word for word in words]
 
 
 def service_pid(root):
     with contextlib.suppress(OSError):
         pid = int((root / "run/pid").read_text())
-        if Path(f"/proc/{pid}/cwd").readlink().is_relative_to(root):
+        if Path(f"/proc/{pid}/fd/1").samefile(root / "run/journal"):
             return pid
     return None
 
@@ -94,6 +117,8 @@ def start(root):
 
 if __name__ == "__main__":
     folder, verb = Path(sys.argv[1]), sys.argv[2]
+    with open(folder / "run/systemctl.log", "a") as log:
+        print(*sys.argv[2:], file=log)
     if verb == "restart":
         stop(folder)
         sys.exit(not start(folder))

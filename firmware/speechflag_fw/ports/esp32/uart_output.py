@@ -28,10 +28,12 @@ class UartOutput:
         self._queue.put(kind, line, length)
         self.pump()
 
-    def pump(self) -> None:
+    def pump(self) -> bool:
+        """Return whether more lines are waiting."""
         # A write blocks unless it fits the transmit buffer, which a line does when that is empty.
         if self._queue.used() and self._uart.txdone():
             self._uart.write(self._line, self._queue.take(self._line))
+        return self._queue.used() > 0
 
     def close(self) -> None:
         """Send what is waiting, since the last speech_end is among it."""
