@@ -8,6 +8,7 @@ from pathlib import Path
 import speechflag_fw
 from speechflag.common.errors import DeviceError, InputError, require
 from speechflag.deploy.footprint import memory_problem
+from speechflag.deploy.slim import slim
 from speechflag.running.model import Model
 from speechflag_export.image import build_image
 
@@ -57,7 +58,7 @@ def compile_source(source: str, name: str, arch: str) -> bytes:
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
     )
-    mpy, complaint = process.communicate(source.encode())
+    mpy, complaint = process.communicate(slim(source, 64 if arch == "x64" else 32).encode())
     if process.returncode:
         raise DeviceError(
             f"mpy-cross cannot compile {name} for {arch}: "
