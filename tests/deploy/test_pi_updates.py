@@ -54,8 +54,9 @@ def test_a_card_is_tried_at_its_next_start_and_falls_back_by_itself(root, provis
     provision("wrong")
     assert pi_root.start(root)
     assert running(root) == "one"
-    assert "scores differ" in cli("status", "--root", root)[1]
-    provision("two")
+    printed = cli("status", "--root", root)[1] + provision("two")[1]
+    assert "scores differ" in printed
+    assert max(map(len, printed.splitlines())) <= 80
     assert "update withdrawn" in cli("rollback", "--root", root)[1]
     assert [path.name for path in (root / "opt/speechflag/releases").iterdir()] == [
         toy_release("one").name

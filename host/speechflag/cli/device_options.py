@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from speechflag.common.errors import InputError
+from speechflag.common.terminal import printable
 from speechflag.deploy.devices import PI, Address, Device, model_path, read_devices
 from speechflag.deploy.fleet import FAILED, Job, Member, for_each
 
@@ -76,7 +77,7 @@ def run_job(
         elif len(results) > 1:
             print(f"{result['name']}: failed")
         if failed:
-            print(f"speechflag: {result['name']}: {result['error']}", file=sys.stderr)
+            print(f"speechflag: {result['name']}: {printable(result['error'])}", file=sys.stderr)
     return results
 
 
@@ -92,5 +93,5 @@ def outcome_line(result: dict[str, Any]) -> str:
         verb = "to send" if result["result"] == "would update" else "sent"
         parts.append(f"{result['sent_bytes']:,} bytes {verb}")
     if result["result"] == "staged":
-        parts.append("to be tried when the Pi starts")
+        parts.append("trial at next boot")
     return ", ".join(parts)

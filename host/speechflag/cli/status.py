@@ -1,9 +1,11 @@
 """`speechflag status`"""
 
 import argparse
+import textwrap
 from typing import Any
 
 from speechflag.cli import device_options
+from speechflag.common.terminal import printable
 from speechflag.deploy.update import describe
 
 
@@ -28,7 +30,7 @@ def _table(status: dict[str, Any]) -> str:
         "device": f"{status['target'] or 'ESP32 stand-in'} at {status['address']}",
         "board": status["board"],
         "versions": f"speechflag {status['firmware']} on {status['runtime']}",
-        "model": f"sha256 {status['model_sha256']}",
+        "model sha256": status["model_sha256"],
         "slot": status["slot"] and f"{status['slot']}, release {status['release']}",
         "previous": status["previous"],
         "to be tried": status["trial"],
@@ -39,4 +41,13 @@ def _table(status: dict[str, Any]) -> str:
         "last reset": status["reset"],
         "health": ", ".join(f"{key} {value}" for key, value in health.items()) or "none reported",
     }
-    return "\n".join([str(status["name"]), *(f"  {k:14}{v}" for k, v in rows.items() if v)])
+    lines = [printable(str(status["name"]))]
+    for label, value in rows.items():
+        if value:
+            lines += textwrap.wrap(
+                printable(str(value)),
+                80,
+                initial_indent=f"  {label:14}",
+                subsequent_indent=" " * 16,
+            )
+    return "\n".join(lines)
