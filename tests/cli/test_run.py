@@ -4,10 +4,8 @@ import json
 import os
 import signal
 import socket
-import subprocess
-import sys
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 
 import pytest
 
@@ -16,25 +14,7 @@ from speechflag.recordings import read_recording
 from speechflag.running.detection import detect
 from speechflag.running.model import load_model
 from speechflag.simulation.wearer import simulate_wearer, write_recording
-
-
-@contextmanager
-def speechflag(*words, **environment):
-    command = [sys.executable, "-m", "speechflag", *map(str, words)]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, env={**os.environ, **environment}, **pipes) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-def detections(text):
-    return [event for event in map(json.loads, text.splitlines()) if event["event"] != "health"]
-
-
-def await_event(process, kind):
-    return next(event for event in map(json.loads, process.stdout) if event["event"] == kind)
+from tests.live.support import await_event, events_in, speechflag
 
 
 @pytest.fixture
@@ -63,7 +43,7 @@ def test_emulate_then_run_gives_the_events_of_detect(
         words = ("--board", board, "--port", port, "--frames", "--duration", 12)
         status, out, _ = cli("run", model, *words)
         assert (status, emulator.wait(60)) == (0, 0)
-    assert detections(out) == detect(load_model(model), read_recording(path), frames=True)
+    assert events_in(out) == detect(load_model(model), read_recording(path), frames=True)
     assert "speech_start" in out
 
 
@@ -91,7 +71,7 @@ def test_a_signal_ends_the_speech_stops_the_board_and_exits_cleanly(
     ):
         await_event(run, "speech_start")
         run.send_signal(number)
-        assert detections(run.stdout.read())[-1]["event"] == "speech_end"
+        assert events_in(run.stdout.read())[-1]["event"] == "speech_end"
         assert (run.wait(60), run.stderr.read()) == (0, "")
         while emulator.board.streaming:
             assert emulator.finished_at is None

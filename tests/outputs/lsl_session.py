@@ -5,9 +5,13 @@ import socket
 import subprocess
 
 
-def main():
+def enter_loopback():
     assert [name for _, name in socket.if_nameindex() if name != "lo"] == [], "not isolated"
     subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
+
+
+def main():
+    enter_loopback()
     import pylsl
 
     from tests.outputs.support import outputs_for, say

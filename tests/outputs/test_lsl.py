@@ -1,30 +1,11 @@
-import json
-import os
-import shutil
-import subprocess
-import sys
-
 import pytest
 
-from tests.support import ROOT
-
-ISOLATED = ["unshare", "--net", "--map-root-user"]
+from tests.outputs.support import isolated_session
 
 
 @pytest.fixture(scope="module")
 def session():
-    if not shutil.which("unshare") or subprocess.run([*ISOLATED, "true"]).returncode:
-        pytest.skip("this machine gives no network namespace, and LSL must not reach a network")
-    done = subprocess.run(
-        [*ISOLATED, sys.executable, "-m", "tests.outputs.lsl_session"],
-        cwd=ROOT,
-        env={**os.environ, "PATH": f"{os.environ['PATH']}:/usr/sbin:/sbin"},
-        capture_output=True,
-        text=True,
-        timeout=300,
-    )
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)
+    return isolated_session("tests.outputs.lsl_session")
 
 
 def test_an_inlet_gets_a_marker_for_each_change(session):

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from speechflag.common.errors import DeviceError, InputError, require
 from speechflag.recordings.channels import numbered
-from speechflag.running.sources.polled import POLL_S, Block, PolledSource, missing_by_stamps
+from speechflag.running.sources.polled import POLL_S, Block, PolledSource
+from speechflag.running.sources.stamps import StampClock
 
 # BrainFlow never says that a board has gone, so a silence this long starts a new session.
 _DEAD_S = 3.0
@@ -67,6 +68,7 @@ class BrainFlowSource(PolledSource):
         self._in_session = False
         self._previous: NDArray[np.float64] | None = None  # the newest sample, all of its rows
         self._newest_at = 0.0
+        self._stamps = StampClock(title, self.rate)
         self._invalid_samples = 0
 
     def read(self) -> Block | None:
@@ -101,6 +103,7 @@ class BrainFlowSource(PolledSource):
                 "program has it, and that it has its --port or other input parameters"
             ) from error
         self._previous, self._newest_at = None, time.monotonic()
+        self._stamps = StampClock(self.name, self.rate)
         # A Daisy averages each sample with the one before, so its first has half its size.
         self._invalid_samples = int(self._is_daisy)
 
@@ -112,9 +115,7 @@ class BrainFlowSource(PolledSource):
 
     def _missing(self, data: NDArray[np.float64]) -> NDArray[np.int64]:
         """The counter shows short losses exactly, and the clock those that it cannot span."""
-        stamp_row = self._rows["timestamp_channel"]
-        before = None if self._previous is None else self._previous[stamp_row]
-        by_clock = missing_by_stamps(data[stamp_row], before, self.rate)
+        by_clock = self._stamps.missing_before(data[self._rows["timestamp_channel"]])
         if not self._counter_step:
             return by_clock
         counter_row = self._rows["package_num_channel"]

@@ -8,7 +8,9 @@ import numpy as np
 from speechflag.common.errors import DeviceError, InputError, require
 from speechflag.common.terminal import printable
 from speechflag.recordings.channels import numbered
-from speechflag.running.sources.polled import Block, PolledSource, missing_by_stamps
+from speechflag.recordings.limits import MAX_CHANNELS
+from speechflag.running.sources.polled import Block, PolledSource
+from speechflag.running.sources.stamps import StampClock
 
 _log = logging.getLogger(__name__)
 
@@ -17,7 +19,6 @@ _SEARCHES = 5
 _ANSWER_S = 5.0
 _WAIT_S = 0.05
 _BUFFER_S = 30
-_MOST_CHANNELS = 512
 _MICROVOLTS_PER_UNIT = {"volts": 1e6, "v": 1e6, "millivolts": 1e3, "mv": 1e3}
 
 
@@ -34,7 +35,6 @@ class LslSource(PolledSource):
             raise DeviceError(
                 "pylsl cannot find the liblsl library. Install it, or name its file in PYLSL_LIB"
             ) from error
-        self._last_stamp: float | None = None
         self._inlet: Any = None
         found = self._find(name)
         self._identity = _identity(found)
@@ -42,6 +42,7 @@ class LslSource(PolledSource):
         _check_shape(title, found, rate)
         labels, units = _described_channels(self._subscribe(found, title))
         super().__init__(title, rate or round(found.nominal_srate()), labels)
+        self._stamps = StampClock(title, self.rate)
         self._scale = scale or np.array([_MICROVOLTS_PER_UNIT.get(u.lower(), 1.0) for u in units])
         self.when_silent = (
             f"no samples come from {title}. Start the data stream in the program that sends it"
@@ -56,9 +57,7 @@ class LslSource(PolledSource):
             rest, stamps = self._inlet.pull_chunk(0.0)
         except self._lsl.util.LostError as error:
             raise self._gone() from error
-        times = np.array([stamp, *stamps])
-        missing = missing_by_stamps(times, self._last_stamp, self.rate)
-        self._last_stamp = times[-1]
+        missing = self._stamps.missing_before(np.array([stamp, *stamps]))
         return Block(np.array([first, *rest], dtype=np.float64) * self._scale, missing)
 
     def reconnect(self) -> None:
@@ -66,6 +65,7 @@ class LslSource(PolledSource):
         for found in self._lsl.resolve_streams(_SEARCH_S):
             if _identity(found) == self._identity:
                 self._subscribe(found, self.name)
+                self._stamps = StampClock(self.name, self.rate)
                 return
         raise self._gone()
 
@@ -115,7 +115,7 @@ class LslSource(PolledSource):
             raise DeviceError(
                 f"{title} does not answer. Start it again, and let LSL through the firewall"
             ) from error
-        self._inlet, self._last_stamp = inlet, None
+        self._inlet = inlet
         return description
 
 
@@ -135,8 +135,8 @@ def _check_shape(title: str, stream: Any, given_rate: int | None) -> None:
         raise InputError(
             f"{title} states a rate of {stated:g} Hz. If it is a steady signal, give --rate"
         )
-    if stream.channel_count() > _MOST_CHANNELS:
-        raise InputError(f"{title} has over {_MOST_CHANNELS} channels. Send a narrower stream")
+    if stream.channel_count() > MAX_CHANNELS:
+        raise InputError(f"{title} has over {MAX_CHANNELS} channels. Send a narrower stream")
 
 
 def _described_channels(stream: Any) -> tuple[tuple[str, ...], list[str]]:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,22 +17,12 @@ if TYPE_CHECKING:
     from speechflag_fw.health import Health
 
 POLL_S = 0.01
-# Samples are stamped when they reach a computer, and a Cyton's dongle can hold them for 0.5 s.
-# So only a longer step than this between two stamps shows a loss.
-_LONGEST_STEP_S = 1.0
 _RECONNECT_EVERY_S = 1.0
 
 
 class Block(NamedTuple):
     microvolts: NDArray[np.float64]  # (samples, channels). A row that holds NaN is a lost sample
     missing: NDArray[np.int64]  # for each row, how many samples were lost just before it
-
-
-def missing_by_stamps(stamps: NDArray[Any], previous: float | None, rate: int) -> NDArray[np.int64]:
-    """`Block.missing` from times in seconds. `previous` is the time of the row before these."""
-    steps = np.diff(stamps, prepend=stamps[0] if previous is None else previous)
-    is_loss = np.isfinite(steps) & (steps > _LONGEST_STEP_S)
-    return np.where(is_loss, np.rint(steps * rate) - 1, 0).astype(np.int64)
 
 
 class PolledSource(Source):

@@ -1,0 +1,73 @@
+"""What the tests of live sources and outputs share."""
+
+import ctypes
+import json
+import os
+import shutil
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import pytest
+
+from speechflag.simulation.wearer import simulate_wearer, write_recording
+
+
+def take(folder, seconds=12, channels=8, rate=250, **options):
+    path = folder / "take.txt"
+    write_recording(simulate_wearer(seconds, channels, rate, seed=5, **options), path)
+    return path
+
+
+def events_in(text, without=("health",)):
+    return [event for event in map(json.loads, text.splitlines()) if event["event"] not in without]
+
+
+def await_event(process, kind):
+    return next(event for event in map(json.loads, process.stdout) if event["event"] == kind)
+
+
+@contextmanager
+def speechflag(*words, **environment):
+    command = [sys.executable, "-m", "speechflag", *map(str, words)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, env={**os.environ, **environment}, **pipes) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+class Desktop:
+    """Asks an X server which keys are down."""
+
+    def __init__(self, name):
+        self.name = name
+        self._xlib = ctypes.CDLL("libX11.so.6")
+        self._xlib.XOpenDisplay.restype = ctypes.c_void_p
+        self._xlib.XKeysymToString.restype = ctypes.c_char_p
+        self._display = ctypes.c_void_p(self._xlib.XOpenDisplay(name.encode()))
+
+    def keys_down(self):
+        bits = ctypes.create_string_buffer(32)
+        self._xlib.XQueryKeymap(self._display, bits)
+        codes = [code for code in range(256) if bits.raw[code // 8] >> code % 8 & 1]
+        keysyms = [self._xlib.XkbKeycodeToKeysym(self._display, code, 0, 0) for code in codes]
+        return {self._xlib.XKeysymToString(keysym).decode() for keysym in keysyms}
+
+    def close(self):
+        self._xlib.XCloseDisplay(self._display)
+
+
+@contextmanager
+def xvfb():
+    if not shutil.which("Xvfb"):
+        pytest.skip("Xvfb is not installed")
+    command = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", "64x64x8"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
+        try:
+            desktop = Desktop(f":{int(server.stdout.readline())}")
+            yield desktop
+            desktop.close()
+        finally:
+            server.terminate()
