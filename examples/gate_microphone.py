@@ -18,6 +18,7 @@ import sounddevice
 import soundfile
 
 RATE, BLOCK = 44_100, 882  # blocks of 20 ms
+SOUND = {"samplerate": RATE, "blocksize": BLOCK, "channels": 1, "dtype": "int16"}
 # The flag rises a little after the voice begins. Delaying the sound saves the first syllable.
 DELAY_BLOCKS = 8
 
@@ -37,19 +38,19 @@ with contextlib.ExitStack() as stack, contextlib.suppress(KeyboardInterrupt):
     out = stack.enter_context(
         soundfile.SoundFile(destination, "w", RATE, 1)
         if destination.endswith(".wav")
-        else sounddevice.OutputStream(RATE, BLOCK, destination, channels=1)
+        else sounddevice.OutputStream(device=destination, **SOUND)
     )
-    microphone = stack.enter_context(sounddevice.InputStream(RATE, BLOCK, channels=1))
+    microphone = stack.enter_context(sounddevice.InputStream(**SOUND))
     command = [sys.executable, "-m", "speechflag", "run", *run_arguments]
     run = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE))
     stack.callback(run.terminate)
     threading.Thread(target=follow_flag, args=(run,), daemon=True).start()
-    delayed = deque([np.zeros((BLOCK, 1), np.float32)] * DELAY_BLOCKS)
+    delayed = deque([np.zeros((BLOCK, 1), np.int16)] * DELAY_BLOCKS)
     gain, blocks_to_pass = 0.0, 0
     while run.poll() is None:
         delayed.append(microphone.read(BLOCK)[0])
         blocks_to_pass = DELAY_BLOCKS + 1 if speaking.is_set() else max(0, blocks_to_pass - 1)
         previous, gain = gain, float(blocks_to_pass > 0)
-        fade = np.linspace(previous, gain, BLOCK, dtype=np.float32)
-        out.write(delayed.popleft() * fade[:, None])  # a sudden step would click
+        fade = np.linspace(previous, gain, BLOCK)  # a sudden step would click
+        out.write((delayed.popleft() * fade[:, None]).astype(np.int16))
     sys.exit(run.returncode)

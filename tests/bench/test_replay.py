@@ -1,11 +1,15 @@
 """The bench fails firmware that deserves it."""
 
+import platform
+import sys
+
 import pytest
 
 from speechflag.bench import rules
+from speechflag.bench.micropython.interpreter import interpreter_command
 from speechflag.bench.replay import replay
 from speechflag.bench.targets import LinuxTarget
-from speechflag.common.errors import DeviceError
+from speechflag.common.errors import DeviceError, InputError
 from speechflag.running.model import load_model
 from speechflag.simulation.wearer import simulate_wearer
 from tests.lockstep import LockstepTarget
@@ -77,3 +81,10 @@ def test_events_that_contradict_one_another_are_found(kinds, problem):
 def test_time_that_runs_backwards_is_found():
     (found,) = rules.disorder({"event": "health", "sample": sample} for sample in (5, 4))
     assert "came after sample 5" in found
+
+
+def test_on_apple_silicon_the_micropython_target_says_what_works(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "darwin")
+    monkeypatch.setattr(platform, "machine", lambda: "arm64")
+    with pytest.raises(InputError, match=r"arm64 processor\. Use --target linux"):
+        interpreter_command()

@@ -31,7 +31,7 @@ def open_wire(board: str, port: str | None = None, removable: bool = False) -> I
         if port and port.startswith("socket://"):
             wire = SocketWire(port)
         elif port:
-            wire = PortWire(port, SPECS[board][2] or _DONGLE_BAUD)
+            wire = PortWire(port, SPECS[board].baud or _DONGLE_BAUD)
         else:
             folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="speechflag-"))
             try:

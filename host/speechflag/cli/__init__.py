@@ -14,6 +14,8 @@ from speechflag.cli.view import ERASE_LINE, takes_escapes
 from speechflag.common.errors import InputError, SpeechflagError
 from speechflag_fw import __version__
 
+_LONGEST_CHOICES = 40
+
 
 def _overview() -> str:
     lines = []
@@ -24,10 +26,26 @@ def _overview() -> str:
 
 
 class _HelpFormatter(argparse.HelpFormatter):
-    """Wraps text as usual, but leaves alone what has been laid out in lines."""
+    """Leaves alone text that is laid out in lines, and moves a long list of choices to the help."""
 
     def _fill_text(self, text: str, width: int, indent: str) -> str:
         return text if "\n" in text else super()._fill_text(text, width, indent)
+
+    def _format_args(self, action: argparse.Action, default_metavar: str) -> str:
+        if _long_choices(action):
+            return default_metavar
+        return super()._format_args(action, default_metavar)
+
+    def _get_help_string(self, action: argparse.Action) -> str | None:
+        choices = _long_choices(action)
+        return f"{action.help}. One of: {choices}" if choices else action.help
+
+
+def _long_choices(action: argparse.Action) -> str:
+    """An option's choices, if they would not fit on a line of the usage."""
+    choices = ", ".join(map(str, action.choices or ()))
+    can_move = action.option_strings and action.help and not action.metavar
+    return choices if can_move and len(choices) > _LONGEST_CHOICES else ""
 
 
 def _parser(chosen: str | None) -> argparse.ArgumentParser:

@@ -7,6 +7,8 @@ from typing import Any
 from speechflag.cli.board_options import add_link_options, link_options
 from speechflag_fw.boards import SPECS
 
+PORT_HELP = "its serial port or pyserial URL, or a Ganglion's address or name (default: search)"
+
 
 def number_between(
     low: float, high: float, kind: Callable[[str], float] = float
@@ -27,10 +29,8 @@ def number_between(
 
 def add_board_options(parser: argparse.ArgumentParser) -> None:
     """Which live board, and where it is."""
-    parser.add_argument("--board", choices=SPECS, required=True)
-    parser.add_argument(
-        "--port", help="its serial port, or a Ganglion's name or address (default: search)"
-    )
+    parser.add_argument("--board", choices=SPECS, required=True, help="the kind of board")
+    parser.add_argument("--port", help=PORT_HELP)
     add_link_options(parser)
 
 

@@ -37,7 +37,7 @@ def main(args: argparse.Namespace) -> int:
     link = link_options(args, args.board)
     recording = read_recording(args.recording, read_options(args))
     if args.resample:
-        recording = resample(recording, SPECS[args.board][0])
+        recording = resample(recording, SPECS[args.board].rate)
     if args.fast and any(gap.length >= recording.rate for gap in recording.gaps):
         _log.warning("with --fast, a reader cannot tell the length of gaps of 1 s or more")
     playing = open_emulator(

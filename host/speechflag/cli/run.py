@@ -69,6 +69,7 @@ def main(args: argparse.Namespace) -> int:
         check_new(args.save)
     with open_source(args, stored, persistent=bool(args.config)) as source:
         model = _with_thresholds(model_for(source, model, args.mains, args.channels), config)
+        source.used = None if args.save else model.settings.channels
         _run(args, config, source, model)
     return 0
 

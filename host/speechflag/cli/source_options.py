@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+from speechflag.cli.arguments import PORT_HELP
 from speechflag.cli.board_options import add_link_options, link_options
 from speechflag.cli.options import add_read_options, read_options
 from speechflag.common.errors import InputError
@@ -25,10 +26,7 @@ def add_source_options(parser: argparse.ArgumentParser) -> None:
     """
     group = parser.add_argument_group("where the signal comes from")
     group.add_argument("--board", choices=SPECS, help="the kind of board")
-    group.add_argument(
-        "--port",
-        help="its serial port or pyserial URL, or a Ganglion's address or name (default: search)",
-    )
+    group.add_argument("--port", help=PORT_HELP)
     other = group.add_mutually_exclusive_group()
     other.add_argument(
         "--lsl",
@@ -127,7 +125,7 @@ def _board(
             f"where does the signal come from? Add --board with one of {', '.join(SPECS)}; or "
             "--lsl, --brainflow, --file or --simulate"
         )
-    rate, channels = SPECS[board][:2]
+    rate, channels = SPECS[board].rate, SPECS[board].channels
     if options.scale is not None or options.rate not in (None, rate):
         raise InputError(f"a {board} sends µV at {rate} Hz. Remove --rate and --scale")
     link = {**config.get("link", {}), **link_options(args, board)}

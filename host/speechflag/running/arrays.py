@@ -65,7 +65,7 @@ def check_units(rows: NDArray[np.float64]) -> bool:
 def check_width(model: Model, shape: tuple[int, ...]) -> None:
     """Refuse a width that is neither the model's nor a board's, as a transposed array has."""
     needed = max(model.settings.channels) + 1
-    usual = {len(model.settings.channels), needed, *(spec[1] for spec in SPECS.values())}
+    usual = {len(model.settings.channels), needed, *(spec.channels for spec in SPECS.values())}
     if shape[1] > needed and shape[1] not in usual:
         raise InputError(
             f"the signal has shape {shape}, which is {shape[1]} channels. {TRANSPOSE}. If it "

@@ -18,7 +18,7 @@ class BoardSource(Source):
     """`link` holds the keys of a config's link table. A `persistent` one waits for its board."""
 
     def __init__(self, board: str, link: Mapping[str, Any], persistent: bool = False) -> None:
-        rate, channels = SPECS[board][:2]
+        rate, channels = SPECS[board].rate, SPECS[board].channels
         super().__init__(f"the {board}", rate, numbered(channels))
         self.board = board
         self.link = dict(link)
@@ -40,6 +40,7 @@ class BoardSource(Source):
             watchdog=watchdog,
             health=health,
             persistent=self._persistent,
+            used=self.used,
             **self.link,
         )
         if self._stopping:

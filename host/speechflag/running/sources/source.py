@@ -22,6 +22,8 @@ class Source:
         self.channel_names = tuple(channel_names)
         self.board: str | None = None  # the kind of board, where our own firmware reads it
         self.link: dict[str, Any] = {}  # that board's link table
+        # If set before `run`, a board that can switches off all but these channels, from 0.
+        self.used: Sequence[int] | None = None
         self.mains: int | None = None  # where the source knows it
         self.selected: tuple[int, ...] | None = None  # columns that a dataset.toml chose
         self.recording: Recording | None = None  # what is played, if it is a file or simulated
