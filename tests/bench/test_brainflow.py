@@ -16,6 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:pkg_resources")
 def read_with_brainflow(port, board_id, rows, commands=""):
     parameters = board_shim.BrainFlowInputParams()
     parameters.serial_port = port
+    parameters.other_info = "fw:auto"  # without which it opens no Ganglion's dongle
     board_shim.BoardShim.disable_board_logger()
     client = board_shim.BoardShim(board_id, parameters)
     client.prepare_session()
@@ -46,3 +47,14 @@ def test_brainflow_gets_a_daisys_values_after_the_invalid_first_pair():
         microvolts = read_with_brainflow(emulator.port, 2, 1001)
     np.testing.assert_allclose(microvolts[1:], recording.microvolts, atol=UV_PER_COUNT / 2)
     np.testing.assert_allclose(microvolts[0], recording.microvolts[0] / 2, atol=UV_PER_COUNT)
+
+
+@pytest.mark.parametrize("firmware", [2, 3])
+def test_brainflow_reaches_a_ganglion_through_the_emulated_bled112(firmware):
+    recording = noise("ganglion", 30)
+    with emulate(recording, "ganglion", firmware=firmware, paced=True) as emulator:
+        microvolts = read_with_brainflow(emulator.port, 1, 200)
+    # Its driver passes on firmware 3's unsound first packet, and misses rows as it subscribes.
+    piece = microvolts[100:200]
+    windows = np.lib.stride_tricks.sliding_window_view(recording.microvolts, piece.shape)
+    assert np.abs(windows - piece).max(axis=(1, 2, 3)).min() < 0.5

@@ -14,8 +14,8 @@ from speechflag_fw.units import UV_PER_COUNT
 from tests.boards.rig import Rig, noise, rig_for
 
 
-def board(name, seconds=60):
-    return BOARDS[name](rows_for(noise(name, seconds), name), {})
+def board(name, seconds=60, **link):
+    return BOARDS[name](rows_for(noise(name, seconds), name), link)
 
 
 @pytest.mark.parametrize(
@@ -34,19 +34,42 @@ def board(name, seconds=60):
 )
 def test_a_cyton_answers_commands_sent_a_byte_at_a_time(name, commands, reply):
     cyton = board(name, 1)
+    cyton.prompt = True
     for byte in commands:
         cyton.receive(bytes([byte]), 0)
     assert cyton.replies == reply
 
 
-def test_a_cyton_takes_most_of_a_second_to_reset():
-    cyton = board("daisy", 1)
+@pytest.mark.parametrize(("name", "seconds"), [("cyton", 0.9), ("daisy", 1.07)])
+def test_a_cyton_reads_no_command_while_it_resets(name, seconds):
+    cyton = board(name, 1)
     cyton.receive(b"vd", 10)
-    cyton.receive(b"", 10.8)
+    cyton.receive(b"", 10 + seconds - 0.01)
     assert cyton.replies == b""
-    cyton.receive(b"", 11)
+    cyton.receive(b"", 10 + seconds + 0.01)
+    cyton.receive(b"", 10 + seconds + 0.1)
     assert cyton.replies.startswith(b"OpenBCI V3")
     assert cyton.replies.count(b"$$$") == 2
+
+
+@pytest.mark.parametrize(
+    ("firmware", "pieces", "ending"),
+    [
+        (1, [b"z410Z"], b""),
+        (1, [b"\xf0\x07"], b""),
+        (1, [b"z", b"4", b"1", b"0", b"Z"], b"channel 4\r\nupdating impedance detect settings\r\n"),
+        (1, [b"b", b"v"], b""),
+        (1, [b"v"], b"LIS3DH Device ID: 0x33\r\n$$$"),
+        (2, [b"z410Z"], b"Lead off set for 4\r\n$$$"),
+        (2, [b"b", b"v"], b"Firmware: v2.0.1\r\n$$$"),
+    ],
+)
+def test_older_cyton_firmware_answers_in_its_own_way(firmware, pieces, ending):
+    cyton = board("cyton", 1, firmware=firmware)
+    for second, piece in enumerate([*pieces, b""]):
+        cyton.receive(piece, second)
+    assert cyton.replies.endswith(ending) and bool(cyton.replies) == bool(ending)
+    assert b"Success" not in cyton.replies
 
 
 @pytest.mark.parametrize("name", BOARDS)

@@ -15,7 +15,7 @@ from tests.boards.streams import Collector
 
 
 def noise(board, seconds, seed=0):
-    rate, channels, _ = SPECS[board]
+    rate, channels = SPECS[board].rate, SPECS[board].channels
     signal = np.random.default_rng(seed).normal(0, 50, (round(seconds * rate), channels))
     return Recording(signal, rate, tuple(f"ch{number + 1}" for number in range(channels)))
 
@@ -37,7 +37,7 @@ class Rig(Clock):
 
     def run(self, board=None, seconds=None, until=60, **options):
         """Run for so many seconds of signal, by default all, or until the clock says `until`."""
-        port = self.emulator.port
+        port = options.pop("port", self.emulator.port)
         self.app = open_app(board or self.board.name, self.sink, port, self, clock=self, **options)
         self.at[until] = self.app.stop
         rate = self.app.board.rate

@@ -58,3 +58,7 @@ def emulated(name, length, seed=0, spread=2000, **link):
     unwrap = slice(2 if name == "ganglion" else 0, None)  # from the tunnel's frame
     packets = [packet._replace(data=packet.data[unwrap]) for packet in board.packets(0)]
     return packets, board.as_sent()[: packets[-1].stop].tolist()
+
+
+# (board, firmware): every firmware that is emulated
+FIRMWARES = [(name, version) for name, board in BOARDS.items() for version in board.firmwares]

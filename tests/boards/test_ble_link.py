@@ -131,3 +131,25 @@ def test_a_missing_bleak_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "bleak", None)
     with pytest.raises(InputError, match="'ble' extra"):
         open_app("ganglion", Collector())
+
+
+def test_the_advice_for_a_missing_adapter_covers_rfkill():
+    with pytest.raises(DeviceError, match="sudo rfkill unblock bluetooth"):
+        open_app("ganglion", Collector()).run()
+
+
+@pytest.mark.parametrize("wanted", ["Ganglion-5e1f", "simblee"])
+def test_a_ganglion_answers_to_its_advertised_name_and_to_the_systems(ganglion, wanted):
+    with ganglion(firmware=2) as (emulator, bluez):
+        bluez.alias = "Simblee"
+        sink = Collector()
+        open_app("ganglion", sink, wanted).run(100)
+        assert sink.timeline == emulator.board.as_sent()[:100].tolist()
+
+
+def test_a_ganglion_known_only_by_its_modules_name_is_offered_by_address(ganglion, monkeypatch):
+    monkeypatch.setattr(ble_link, "SCAN_S", 0.5)
+    with ganglion() as (emulator, _):
+        emulator.board.advertised = b"Simblee"
+        with pytest.raises(DeviceError, match=f"name it by its address, {ADDRESS}"):
+            open_app("ganglion", Collector(), "Ganglion-5e1f").run()

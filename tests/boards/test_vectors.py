@@ -86,9 +86,10 @@ def test_ganglion_3_reads_18_bit_packets_beside_the_accelerometer(decode):
 
 
 def test_ganglion_impedance_and_text_are_not_samples(decode):
-    packets = (b"\xc912Z", b"\xcd7Z", b"\xcaZ", b"\xceOpenBCI Ganglion v", b"\xcf3.0.2")
+    packets = [b"\xc912Z\n", b"\xcd7Z\n", b"\xcaZ\n", b"\xcb2147483647Z\n"]
+    packets += [b"\xceOpenBCI Ganglion v", b"\xcf3.0.2"]
     result = decode("ganglion", b"".join(packet.ljust(20, b"\0") for packet in packets))
-    assert result["impedance_kohm"] == [12, -1, -1, -1, 7]
+    assert result["impedance_kohm"] == [12, 0, 99_999_999, -1, 7]
     assert result["rows"] == []
 
 

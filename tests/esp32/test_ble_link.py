@@ -52,13 +52,18 @@ def test_notifications_may_interrupt_the_loop_anywhere(tmp_path, wearer):
 
 def test_another_wearer_s_board_is_left_alone(tmp_path, wearer):
     message, board = first_error(tmp_path, wearer, HURRIED_CLOCK, address="Ganglion-0000")
-    assert message.startswith("the Ganglion ganglion-0000 is not in range")
+    assert message.startswith("the Ganglion Ganglion-0000 is not in range")
     assert board.commands == []
 
 
 def test_a_device_that_is_no_ganglion_is_named_as_such(tmp_path, wearer):
     prelude = "import bluetooth; bluetooth._CHARACTERISTICS = bluetooth._CHARACTERISTICS[:2]"
     assert "lacks a Ganglion's service" in first_error(tmp_path, wearer, prelude)[0]
+
+
+def test_a_connection_that_breaks_during_discovery_is_not_blamed_on_the_address(tmp_path, wearer):
+    prelude = "import bluetooth; bluetooth.breaks_in_discovery = True"
+    assert "in range but does not answer" in first_error(tmp_path, wearer, prelude)[0]
 
 
 @pytest.mark.parametrize("fault", ["disconnect=0.3", "stall=2.5", "reset=1"])

@@ -50,6 +50,12 @@ class CytonCommands:
 
     def start(self, dialogue: "Dialogue") -> None:
         """Reset the board, set its channels and start its stream."""
+        if self.version == b"1":
+            # Its dongle cannot say whether the board is there, and a board that missed the `s`
+            # would ignore the reset. So ask for the default settings, which it always gives.
+            if not dialogue.ask(b"D", 400, b"060110"):
+                raise DeviceError(_NO_ANSWER)
+            dialogue.pause(_BETWEEN_BYTES_MS)
         dialogue.link.write(b"s")  # opening the port does not reset the board
         dialogue.drain(100, 600)
         if not self._link.get("wired") and self.version != b"1":

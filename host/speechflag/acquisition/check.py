@@ -35,7 +35,6 @@ log = logging.getLogger(__name__)
 _POLL_S = 0.05
 _REPORT_S = 0.5
 _MOST_LOST = 0.01
-_NO_CONTACT = 200
 # A Ganglion takes 0.83 s for each of five electrodes. These allow for lost notifications.
 _GANGLION_IMPEDANCE_S = 13
 _GANGLION_PATIENCE_MS = 4000
@@ -69,7 +68,7 @@ class Report:
         """What keeps the signal as a whole from being judged or trusted."""
         if self.poor_signal:
             return [
-                f"The headset rates its signal as poor ({self.poor_signal} of {_NO_CONTACT}): "
+                f"The headset rates its signal as poor ({self.poor_signal}, where 0 is clean): "
                 "press its sensor to the forehead and its clip to the ear"
             ]
         if self.trouble:

@@ -59,6 +59,7 @@ class StandInBluez:
     def __init__(self, bus_address: str, descriptor: int) -> None:
         self.environment = {"DBUS_SYSTEM_BUS_ADDRESS": bus_address}
         self.failing_connections = 0  # so many attempts will fail, as on a Pi with WiFi on
+        self.alias = ""  # what the system calls the board, if not what it advertises
         self.ready = threading.Event()
         self.stopping = threading.Event()
         self._bus_address = bus_address
@@ -160,7 +161,7 @@ class StandInBluez:
 
     def _add_device(self, name: str) -> None:
         state = dict.fromkeys(("Connected", "ServicesResolved", "Paired"), False)
-        identity = {"Address": ADDRESS, "Name": name, "Alias": name, "UUIDs": []}
+        identity = {"Address": ADDRESS, "Name": name, "Alias": self.alias or name, "UUIDs": []}
         self._add(_DEVICE, "Device1", Adapter=_ADAPTER, **identity, **state)
 
     def _add_services(self, revision: bytes) -> None:

@@ -13,6 +13,7 @@ from speechflag.cli.view import takes_escapes
 from speechflag.scoring.tables import figure, format_table
 
 _PIPED_S = 5
+_WIDTH = 79
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -68,7 +69,8 @@ def _describe(report: Report) -> str:
         ]
         lines.append(format_table(header, rows, text_columns=2))
     passed = "All good" if report.with_impedance else "The signal is good. Impedance: not measured"
-    return "\n".join([*lines, "", *(report.advice or [passed])])
+    advice = [textwrap.fill(line, _WIDTH, subsequent_indent="  ") for line in report.advice]
+    return "\n".join([*lines, "", *(advice or [passed])])
 
 
 def _redraw(text: str, drawn: int, whole: bool = False) -> int:

@@ -37,6 +37,7 @@ _STEP_MS = const(2500)
 _NAP_MS = const(5)
 _SUBSCRIPTION_UUID = const(0x2902)
 _AGAIN = ". Switch it off and on"
+_NO_ANSWER = "the Ganglion is in range but does not answer" + _AGAIN
 
 
 class BleLink:
@@ -130,9 +131,11 @@ class BleLink:
         self._tail = self._head
         discover = ble.gattc_discover_characteristics
         self._step(idle, _CHARACTERISTIC_DONE, discover, connection, 1, 0xFFFF)
-        if self._notify:
+        if self._notify and not self._status:
             discover = ble.gattc_discover_descriptors
             self._step(idle, _DESCRIPTOR_DONE, discover, connection, self._notify, self._notify_end)
+        if self._status:  # when a connection breaks, the search ends before word of that comes
+            raise DeviceError(_NO_ANSWER)
         if not (self._write and self._subscription):
             raise DeviceError("the device lacks a Ganglion's service. Check link.address")
         if self._revision:
@@ -150,7 +153,7 @@ class BleLink:
             time.sleep_ms(_NAP_MS)
             idle()
         if self._awaited:
-            raise DeviceError("the Ganglion is in range but does not answer" + _AGAIN)
+            raise DeviceError(_NO_ANSWER)
 
     def _handle(self, event: int, data: "Any") -> None:
         if event == _SCAN_RESULT:

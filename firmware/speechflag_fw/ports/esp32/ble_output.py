@@ -43,7 +43,6 @@ class BleOutput:
         self._line = bytearray(events.LINE_BYTES + _CHUNK)
         self._sent = self._length = 0
         self._chunk = bytearray(_CHUNK)
-        ble.config(gap_name=name)
         (self._state_handle,), (self._lines_handle, _) = ble.gatts_register_services(
             (
                 (UUID(FLAG_SERVICE), ((UUID(FLAG_STATE), FLAG_READ | FLAG_NOTIFY),)),
@@ -53,6 +52,7 @@ class BleOutput:
                 ),
             )
         )
+        ble.config(gap_name=name)  # only now, as registering sets the GAP service up afresh
         ble.gatts_write(self._state_handle, self._state)
         service: "Any" = UUID(FLAG_SERVICE)
         self._advertisement = b"\x02\x01\x06\x11\x07" + bytes(service)

@@ -25,6 +25,7 @@ FLAG_READ, FLAG_WRITE_NO_RESPONSE, FLAG_WRITE, FLAG_NOTIFY = 2, 4, 8, 16
 
 ganglion_wire = os.getenv("BENCH_GANGLION")  # the emulator's pty
 phone = "away"  # or "listening", or "stuck": connected, but taking no notifications
+breaks_in_discovery = False  # the board goes out of range while its characteristics are listed
 
 _ADDRESS = b"\xd2\xb4\x11\x81\x5e\x1f"
 _NEIGHBOUR = (0, b"\x10\x20\x30\x40\x50\x60", 0, -70, b"\x02\x01\x06\x05\x09Lamp\x00\x1f")
@@ -116,7 +117,10 @@ class BLE:
 
     def gattc_discover_characteristics(self, connection: int, first: int, last: int) -> None:
         found = [(11, c[:3] + (UUID(c[3]),)) for c in _CHARACTERISTICS if first <= c[1] <= last]
-        self._answer(connection, found + [(12, (0,))])
+        if breaks_in_discovery:  # NimBLE ends the search with BLE_HS_ENOTCONN first
+            self._answer(connection, found[:1] + [(12, (7,))])
+        else:
+            self._answer(connection, found + [(12, (0,))])
 
     def gattc_discover_descriptors(self, connection: int, first: int, last: int) -> None:
         found = [(13, (at, UUID(uuid))) for at, uuid in _DESCRIPTORS if first < at <= last]
