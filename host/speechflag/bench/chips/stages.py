@@ -1,0 +1,22 @@
+"""The stage of the detector that each kernel belongs to, for reports."""
+
+STAGES = {
+    "packets": ("unpack_24", "take_rows"),
+    "filters": ("clear", "filter_hop", "filter_band"),
+    "transforms": ("dot_rows",),
+    "spectrum": ("scale_frames", "pair_bins"),
+    "minimum phase": ("rotate_bins", "unscale_frames"),
+    "logarithms": ("log_powers", "take_logs"),
+    "features": (
+        *("finish_totals", "take_steps", "measure_levels", "finish_shape"),
+        *("sum_amplitudes", "finish_entropy", "measure_flux"),
+    ),
+    "normaliser": ("normalise",),
+    "net": ("delay", "multiply", "activate"),
+}
+STAGE_OF = {kernel: stage for stage, kernels in STAGES.items() for kernel in kernels}
+STAGE_OF |= dict.fromkeys(("put_row",), "packets")
+STAGE_OF |= dict.fromkeys(("square_bins", "floor_bins", "split_bins"), "spectrum")
+STAGE_OF |= dict.fromkeys(
+    ("measure_frames", "sum_frames", "sum_changes", "finish_features"), "features"
+)
