@@ -195,6 +195,7 @@ def test_crossval_compares_classifiers_and_writes_a_report(cli, tmp_path):
     assert "&lt;b&gt;0" in page.read_text()
     status, out, _ = cli(*words, "--classifier", "all")
     assert [line.split()[0] for line in out.splitlines()[4:16]] == list(CLASSIFIERS)
+    assert max(map(len, (out + cli(*words)[1]).splitlines())) <= 80
     assert cli(*words, "--classifier", "deep4net")[0] == 2
     assert all(name in "".join(cli(*words[:2], "--help")[1].split()) for name in CLASSIFIERS)
 

@@ -126,7 +126,7 @@ def test_a_table_that_the_data_cannot_give_is_explained(cli, write_takes, traini
     folder = write_takes("a/1.txt", "b/1.txt", seconds=15)
     status, stdout, stderr = cli("crossval", folder, "--tables", "--blocks", 2)
     assert status == 0 and stdout.count("left out in turn") == 2
-    assert "Before quantisation" in stdout
+    assert "Before quantisation" in stdout and max(map(len, stdout.splitlines())) <= 80
     assert stderr.count("no sessions") == 2
 
 

@@ -56,3 +56,12 @@ def test_a_terminal_table_is_aligned_whatever_a_name_holds():
         "-------------",
         "mean     0.75",
     ]
+
+
+def test_a_wide_table_fits_a_terminal_and_loses_no_figure():
+    figures = [f"{number:.7f}" for number in range(12)]
+    lines = format_table(["name", *"abcdefghijkl"], [["deep/" * 20 + "end", *figures]]).splitlines()
+    assert max(map(len, lines)) <= 80
+    rows = [line.split() for line in lines if line.startswith("...")]
+    assert all(row[0].endswith("deep/end") for row in rows)
+    assert [cell for row in rows for cell in row[1:]] == figures

@@ -106,8 +106,9 @@ def test_each_person_counts_once_in_the_mean_over_people(model):
 def test_the_table_gives_each_recording_and_the_baselines(cli, model, write_takes):
     status, stdout, stderr = cli("evaluate", model.path, write_takes("a/1.txt", "b/1.txt"))
     assert status == 0 and "trained on" not in stderr
-    for expected in ("a/1.txt", "b/1.txt", "mean of 2 recordings", "always F1", "shifted"):
+    for expected in ("a/1.txt", "b/1.txt", "mean of 2 recordings", "always", "shifted"):
         assert expected in stdout
+    assert max(map(len, stdout.splitlines())) <= 80
     assert "mean of 2 people" in stdout and "tuned on these same recordings" in stdout
 
 

@@ -209,7 +209,9 @@ def _fit_and_save(experiment: Experiment, path: Path, seed: int) -> str:
 
 
 def _add_choice(parser: argparse.ArgumentParser, tasks: tuple[str, ...]) -> None:
-    parser.add_argument("--task", choices=tasks, help="(default: what the data suits)")
+    parser.add_argument(
+        "--task", choices=tasks, help="what to decode (default: what suits the data)"
+    )
     parser.add_argument(
         "--classifier",
         metavar="NAME",
@@ -230,7 +232,9 @@ def _add_stage(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_seed(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--seed", type=_natural, default=0, metavar="N", help="(default: 0)")
+    parser.add_argument(
+        "--seed", type=_natural, default=0, metavar="N", help="for random choices (default: 0)"
+    )
 
 
 def _natural(text: str) -> int:

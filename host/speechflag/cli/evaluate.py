@@ -15,7 +15,7 @@ from speechflag.scoring.tables import format_result
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", type=Path, metavar="MODEL.tflite")
+    parser.add_argument("model", type=Path, metavar="MODEL.tflite", help="a model file, or starter")
     add_scoring_options(parser)
 
 

@@ -14,7 +14,7 @@ _DATASETS = {"cyton-words": cyton_words, "feis": feis}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("dataset", choices=_DATASETS)
+    parser.add_argument("dataset", choices=_DATASETS, help="the one to download")
     parser.add_argument(
         "--out",
         type=Path,

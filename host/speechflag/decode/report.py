@@ -8,7 +8,7 @@ import numpy as np
 
 from speechflag.decode.significance import is_significant
 from speechflag.evaluation.page import BLUE, GREY, Page
-from speechflag.scoring.tables import counted, figure, format_table, span
+from speechflag.scoring.tables import counted, figure, format_table, paragraph, span
 
 Result = Mapping[str, Any]
 Table = tuple[list[str], list[list[Any]]]
@@ -33,8 +33,8 @@ def format_results(results: Sequence[Result]) -> str:
         parts = [format_table(*table) for table in (_folds(first), _confusion(first))]
         if "word_error" in first:
             parts.append(format_table(*_word_error(first)))
-        parts.append(_verdict(first))
-    return "\n\n".join([first["title"], *parts])
+        parts.append(paragraph(_verdict(first)))
+    return "\n\n".join([paragraph(first["title"]), *parts])
 
 
 def write_report(path: Path, results: Sequence[Result]) -> None:

@@ -32,7 +32,7 @@ def add_day(page: Page, result: Result, sweep: Mapping[int, Scores]) -> None:
         "one. Rest is all that is neither an utterance nor a named activity."
     )
     people, means = day_rows(result)
-    page.table(["Person", *_HEADER], people, means)
+    page.table(["Tested on", *_HEADER], people, means)
     if activities := activity_rows(result):
         page.text("False starts during these labelled activities are counted apart from rest.")
         page.table(

@@ -1,10 +1,14 @@
 """Figures as words and columns, the same on a terminal and on a page."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from speechflag.common.terminal import printable
 from speechflag.scoring.intervals import Bounds
+
+WIDTH = 80
+_SHORTEST_NAME = 20
 
 # Each figure's key, its column heading and its decimal places.
 FIGURES = {
@@ -12,20 +16,17 @@ FIGURES = {
     "recall": ("recall", 3),
     "accuracy": ("accuracy", 3),
     "f1": ("F1", 3),
-    "always_speech_f1": ("always F1", 3),
+    "always_speech_f1": ("always", 3),
     "balanced_accuracy": ("balanced", 3),
-    "word_recall": ("words", 2),
-    "false_starts_per_min": ("false/min", 1),
-    "onset_ms": ("onset ms", 0),
 }
 DAY_FIGURES = {
     "balanced_accuracy": ("balanced", 3),
-    "false_starts_per_hour": ("false/hour", 1),
-    "rest_flagged": ("rest flagged", 3),
+    "false_starts_per_hour": ("false/h", 1),
+    "rest_flagged": ("flagged", 3),
     "utterances_found": ("found", 3),
     "breaks_per_utterance": ("breaks", 2),
-    "utterance_onset_ms": ("onset ms", 0),
-    "utterance_end_ms": ("end ms", 0),
+    "utterance_onset_ms": ("onset", 0),
+    "utterance_end_ms": ("end", 0),
 }
 
 _Rows = list[list[str]]
@@ -57,15 +58,17 @@ def score_cells(
 
 
 def day_rows(result: Mapping[str, Any]) -> tuple[_Rows, _Rows]:
-    """DAY_FIGURES for each person; then their mean, for the model and for the baseline."""
-    people = [(each["name"] or "the wearer", each) for each in result["people"]]
-    means = []
-    if len(people) > 1:
-        means.append((f"mean of {len(people)} people", result["mean_over_people"]))
+    """DAY_FIGURES for each person, or for each fold or recording of a lone one; then for all."""
+    entries, whole = result["people"], f"mean of {len(result['people'])} people"
+    if len(entries) == 1:
+        entries, whole = result.get("folds") or result["recordings"], "all"
+    means = [(whole, result["mean_over_people"])]
     if result["energy"]:
         means.append(("energy threshold", result["energy"]["mean_over_people"]))
-    rows = [[name, *score_cells(scores, DAY_FIGURES)] for name, scores in (*people, *means)]
-    return rows[: len(people)], rows[len(people) :]
+    return (
+        [[entry["name"], *score_cells(entry, DAY_FIGURES)] for entry in entries],
+        [[name, *score_cells(scores, DAY_FIGURES)] for name, scores in means],
+    )
 
 
 def activity_rows(result: Mapping[str, Any]) -> _Rows:
@@ -86,33 +89,57 @@ def format_table(
     footers: Sequence[Sequence[object]] = (),
     text_columns: int = 1,
 ) -> str:
-    """Aligned columns; the first `text_columns` are words and the rest figures."""
+    """Aligned columns; the first `text_columns` are words and the rest figures.
+
+    To fit a terminal, long names lose their start, and further columns go in a table below.
+    """
     table = [[printable(cell) for cell in row] for row in (header, *rows, *footers)]
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    lines = [
-        "  ".join(
-            cell.ljust(width) if column < text_columns else cell.rjust(width)
-            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in table
+    names, *columns = map(list, zip(*table, strict=True))
+    room = max(_SHORTEST_NAME, WIDTH - _width([[], *columns]))
+    names = [name if len(name) <= room else f"...{name[3 - room :]}" for name in names]
+    groups = [[names]]
+    for column in columns:
+        if groups[-1][1:] and _width([*groups[-1], column]) > WIDTH:
+            groups.append([names])
+        groups[-1].append(column)
+    return "\n\n".join(
+        _aligned(group, len(footers), text_columns if group is groups[0] else 1) for group in groups
+    )
+
+
+def paragraph(text: str) -> str:
+    """Each line of `text`, wrapped to fit a terminal."""
+    return "\n".join(textwrap.fill(printable(line), WIDTH) for line in text.split("\n"))
+
+
+def _width(columns: _Rows) -> int:
+    return sum(max(map(len, column), default=0) + 2 for column in columns) - 2
+
+
+def _aligned(columns: _Rows, footers: int, text_columns: int) -> str:
+    widths = [_width([column]) for column in columns]
+    padded = [
+        [(cell.ljust if at < text_columns else cell.rjust)(widths[at]) for cell in column]
+        for at, column in enumerate(columns)
     ]
-    rule = "-" * (sum(widths) + 2 * (len(widths) - 1))
+    lines = ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
+    rule = "-" * _width(columns)
     if footers:
-        lines.insert(-len(footers), rule)
+        lines.insert(-footers, rule)
     lines.insert(1, rule)
     return "\n".join(lines)
 
 
 def format_result(result: Mapping[str, Any]) -> str:
     """The outcome of `evaluate` or `crossval`: figures by frame, then the measures for a day."""
-    parts = [result["title"], *_frame_parts(result), *_day_parts(result)]
+    parts = [paragraph(result["title"]), *_frame_parts(result), *_day_parts(result)]
     return "\n\n".join(part for part in parts if part)
 
 
 def _frame_parts(result: Mapping[str, Any]) -> list[str]:
     entries = result.get("folds") or result["recordings"]
     means = [[f"mean of {counted(len(result['recordings']), 'recording')}", *score_cells(result)]]
-    lines = []
+    lines = ['"always" is the F1 of a flag that is always on']
     if bounds := result.get("intervals", {}).get("f1"):
         lines.append(
             f"95% interval over {result['intervals']['over']}: F1 {span(bounds)}, "
@@ -133,18 +160,20 @@ def _frame_parts(result: Mapping[str, Any]) -> list[str]:
         )
     header = ["tested on", *(heading for heading, _ in FIGURES.values())]
     rows = [[entry["name"], *score_cells(entry)] for entry in entries]
-    return [format_table(header, rows, means), "\n".join(lines)]
+    return [format_table(header, rows, means), paragraph("\n".join(lines))]
 
 
 def _day_parts(result: Mapping[str, Any]) -> list[str]:
-    header = ["person", *(heading for heading, _ in DAY_FIGURES.values())]
+    header = ["tested on", *(heading for heading, _ in DAY_FIGURES.values())]
     parts = [
         f"Through a day: {duration(result['rest_seconds'])} of rest and "
         f"{counted(result['utterances'], 'utterance')}",
         format_table(header, *day_rows(result)),
+        "false/h: false starts an hour of rest; flagged: the share of rest flagged\n"
+        "found: the share of utterances; breaks: in each; onset, end: median delay in ms",
     ]
     if activities := activity_rows(result):
-        header = ["activity", "time", "false starts", "false/hour", "flagged"]
-        header += ["energy false/hour"] * bool(result["energy"])
+        header = ["activity", "time", "false starts", "false/h", "flagged"]
+        header += ["energy false/h"] * bool(result["energy"])
         parts.append(format_table(header, activities))
     return parts

@@ -13,7 +13,7 @@ from speechflag.decode.report import p_text
 from speechflag.decode.spectra import world
 from speechflag.decode.spectra.reconstruction import Reconstruction, wav_bytes
 from speechflag.evaluation.page import Page
-from speechflag.scoring.tables import counted, figure, format_table, span
+from speechflag.scoring.tables import counted, figure, format_table, paragraph, span
 
 _COLUMNS = {
     "lsd_db": "LSD",
@@ -26,7 +26,8 @@ _COLUMNS = {
 
 
 def format_result(result: Mapping[str, Any]) -> str:
-    return "\n\n".join([result["title"], format_table(*_table(result)), _verdict(result)])
+    table = format_table(*_table(result))
+    return "\n\n".join([paragraph(result["title"]), table, paragraph(_verdict(result))])
 
 
 def write_examples(folder: Path, parts: Sequence[Reconstruction]) -> None:
