@@ -13,7 +13,7 @@ from sklearn.preprocessing import StandardScaler
 from speechflag.decode.crossval import Plan, cross_validate
 from speechflag.decode.folds import make_folds
 from speechflag.decode.trials import Method
-from speechflag.decode.words import features, training
+from speechflag.decode.words import examples, features
 from speechflag.recordings import load_dataset
 
 
@@ -23,9 +23,9 @@ def logistic(train, targets, test, _):
 
 
 def main(*folders):
-    trial_set = training.word_trials(load_dataset(folders))
+    trial_set = examples.word_trials(load_dataset(folders))
     rate, mains = trial_set.rate, trial_set.recordings[0].mains
-    excerpts, rows = training.trial_inputs(trial_set), features.window_rows(rate)
+    excerpts, rows = examples.trial_inputs(trial_set), features.window_rows(rate)
     windows = excerpts[:, (excerpts.shape[1] - rows) // 2 :][:, :rows]
     seen = features.window_features(features.clean(windows, rate, mains), rate, mains)
     carrier = np.hanning(rows) * np.exp(2j * np.pi * mains * np.arange(rows) / rate)

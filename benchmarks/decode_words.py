@@ -14,13 +14,19 @@ import numpy as np
 
 from speechflag import load_model, read_recording
 from speechflag.cli.view import JsonLines
+from speechflag.decode.live import detector_with_words
 from speechflag.decode.words.model import load_words
 from speechflag.running.detection import stream
 
 # What `run` does before it opens the port.
 START = """
-import sys, speechflag.cli.run, speechflag.running.model
-speechflag.running.model.load_model(sys.argv[1]).detector(None, words=sys.argv[2] or None)
+import sys, speechflag.cli.run
+model = speechflag.load_model(sys.argv[1])
+if sys.argv[2]:
+    from speechflag.decode.live import detector_with_words
+    detector_with_words(model, sys.argv[2], None)
+else:
+    model.detector(None)
 print(open("/proc/self/status").read())
 """
 
@@ -38,7 +44,8 @@ def main(detector_path, words_path, recording_path):
     print("| live path | start s | peak MB | CPU ms for a second of signal |\n|---|---|---|---|")
     for name, words in (("detector", None), ("with --words", words_path)):
         seconds, peak_mb = min(start_up(detector_path, words) for _ in range(3))
-        detector = model.detector(JsonLines(io.StringIO()), words=words)
+        output = JsonLines(io.StringIO())
+        detector = detector_with_words(model, words, output) if words else model.detector(output)
         began = time.process_time()
         stream(model, recording, detector)
         cost_ms = 1000 * (time.process_time() - began) / recording.duration
@@ -47,8 +54,8 @@ def main(detector_path, words_path, recording_path):
     window = np.random.default_rng(0).normal(0, 20, (words.rows, len(words.columns)))
     began = time.process_time()
     for _ in range(200):
-        words.name(window)
-    print(f"\nOne word: {(time.process_time() - began) * 1000 / 200:.2f} ms of CPU")
+        words.listen(window[None])
+    print(f"\nOne window: {(time.process_time() - began) * 1000 / 200:.2f} ms of CPU")
 
 
 if __name__ == "__main__":

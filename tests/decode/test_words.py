@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 from dataclasses import replace
+from itertools import pairwise
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,14 +15,15 @@ from speechflag.common.errors import InputError
 from speechflag.decode.folds import make_folds
 from speechflag.decode.live import word_detector
 from speechflag.decode.tasks import Choice, prepare
-from speechflag.decode.words import features, gate, training
+from speechflag.decode.words import examples, features, gate, training
 from speechflag.decode.words.model import load_words, parse_words
 from speechflag.recordings import Interval
+from speechflag.running.detection import trace
 from speechflag.running.model import load_model
 from speechflag.simulation.wearer import write_recording
 from speechflag.training import TrainOptions
 from speechflag_fw.settings import Settings
-from tests.decode.planted import WORDS, relabelled, score_halves, spoken_words
+from tests.decode.planted import score_halves, spoken_words
 
 # What a Pi's install lacks; importing any of these fails.
 HOST_ONLY = ("tensorflow", "keras", "scipy", "sklearn", "matplotlib", "pandas", "ai_edge_litert")
@@ -58,6 +60,9 @@ class Scripted:
     def step(self):
         return self.score
 
+    def step_rows(self, rows, first, width):
+        return self.score
+
     def reset(self):
         pass
 
@@ -66,14 +71,20 @@ class Scripted:
 
 
 def test_the_int8_model_names_the_words_of_a_new_take(words_path):
-    unseen = training.word_trials([spoken_words(150, seed=2)])
-    answers = training.name_words(load_words(words_path), training.trial_inputs(unseen))
+    unseen = examples.word_trials([spoken_words(150, seed=2)])
+    answers = training.name_words(load_words(words_path), examples.trial_inputs(unseen))
     assert np.mean(answers == unseen.targets) >= 0.9
 
 
 def test_shuffled_labels_give_chance():
-    experiment = prepare([spoken_words(900, seed=3)], Choice())
-    assert abs(score_halves(relabelled(experiment.trial_set), *experiment.methods) - 1 / 3) < 0.15
+    """They are shuffled in the recording, all of which training is handed."""
+    recording = spoken_words(900, seed=3)
+    texts = np.random.default_rng(0).permutation([label.text for label in recording.labels])
+    labels = [
+        label._replace(text=str(text)) for label, text in zip(recording.labels, texts, strict=True)
+    ]
+    experiment = prepare([replace(recording, labels=tuple(labels))], Choice())
+    assert abs(score_halves(experiment.trial_set, *experiment.methods) - 1 / 3) < 0.15
 
 
 def test_the_file_is_fully_int8_and_matches_tflite_micro_to_the_bit(words_path):
@@ -106,8 +117,8 @@ def test_features_ignore_what_sets_a_file_apart(rate):
 
 
 def test_one_corrupt_sample_changes_no_word(words_path):
-    model, trial_set = load_words(words_path), training.word_trials([spoken_words(60, seed=2)])
-    excerpts = training.trial_inputs(trial_set)
+    model, trial_set = load_words(words_path), examples.word_trials([spoken_words(60, seed=2)])
+    excerpts = examples.trial_inputs(trial_set)
     before = training.name_words(model, excerpts)
     excerpts[:, 250, 1] = 187_500
     assert training.name_words(model, excerpts).tolist() == before.tolist()
@@ -123,11 +134,21 @@ def test_detect_and_run_add_the_same_words_on_the_light_install(
     events = [json.loads(line) for line in done.stdout.splitlines()]
     plain = map(json.loads, cli("detect", detector, tmp_path / "take.txt")[1].splitlines())
     assert [event for event in events if event["event"] != "word"] == list(plain)
-    words = [events[at + 1] for at, event in enumerate(events) if event["event"] == "speech_end"]
-    assert words == [event for event in events if event["event"] == "word"]
-    heard = [Interval(event["t"] - 0.5, event["t"], event["word"]) for event in words]
+    words = [event for event in events if event["event"] == "word"]
+    falls = {event["sample"] for event in events if event["event"] == "speech_end"}
+    assert {event["sample"] for event in words} <= falls
+    ends = [event["t"] - event["age_ms"] / 1000 for event in words]
+    heard = [Interval(end - 0.5, end, each["word"]) for end, each in zip(ends, words, strict=True)]
     errors = gate.count_errors(recording.labels, heard)
-    assert errors["wrong"] + errors["missed"] <= 1
+    assert errors["wrong"] + errors["missed"] + errors["inserted"] <= 1
+
+    # What crossval scores is what a wearer gets.
+    traced = trace(load_model(detector), recording)
+    scored = gate.words_behind_flag(
+        load_words(words_path), recording, traced.sample + 1, traced.speech
+    )
+    assert [word.text for word in scored] == [word.text for word in heard]
+    assert [word.end for word in scored] == pytest.approx(ends, abs=0.01)
 
     with emulate(recording, "cyton") as board:
         options = ("--board", "cyton", "--port", board.port, "--duration", 40)
@@ -142,20 +163,83 @@ def test_decode_names_its_extra_on_the_light_install(tmp_path):
     assert "'decode' extra" in done.stderr
 
 
-@pytest.mark.parametrize("ending", ["pause", "lost link", "end of input", "bad electrode"])
-def test_a_word_that_was_cut_short_or_badly_seen_scores_zero(words_path, ending):
+def words_heard(words_path, recording, is_up, bad_mask=0, link_lost=False):
+    """The word events behind a flag that `is_up(seconds)` sets."""
     script = Scripted()
     detector = word_detector(words_path, Settings(250, (0, 1, 2, 3), 10), script, script)
-    rows = spoken_words(1, seed=0).counts().tolist()
-    for number, row in enumerate(rows[:41]):
-        script.score = 0 if number >= 30 and ending in ("pause", "bad electrode") else 255
-        script.bad_mask = int(ending == "bad electrode")
+    script.bad_mask = bad_mask
+    for number, row in enumerate(recording.counts().tolist()):
+        script.score = 255 * is_up(number / 250)
         detector.skip(1) if number in (0, 15) else detector.push(row)
-    detector.lose_signal(b"gone") if ending == "lost link" else detector.finish()
-    (word,) = (event for event in script.events if event["event"] == "word")
-    assert script.events[script.events.index(word) - 1]["event"] == "speech_end"
-    assert word["word"] in WORDS
+    detector.lose_signal(b"gone") if link_lost else detector.finish()
+    kinds = [event["event"] for event in script.events]
+    assert all(a in ("speech_end", "word") for a, b in pairwise(kinds) if b == "word")
+    return [event for event in script.events if event["event"] == "word"]
+
+
+@pytest.mark.parametrize("flag", ["tight", "late", "broken", "never down"])
+def test_each_word_is_named_once_however_the_flag_cuts_it(words_path, flag):
+    recording = spoken_words(32, seed=8)
+
+    def is_up(time):
+        within = any(start <= time < end + 0.15 for start, end, _ in recording.labels)
+        return {
+            "tight": within,
+            "late": any(start + 0.2 <= time < end + 0.6 for start, end, _ in recording.labels),
+            "broken": within and time % 0.32 < 0.24,
+            "never down": True,
+        }[flag]
+
+    words = words_heard(words_path, recording, is_up)
+    assert [event["word"] for event in words] == [label.text for label in recording.labels]
+    ends = [event["t"] - event["age_ms"] / 1000 for event in words]
+    for heard_end, (start, end, _) in zip(ends, recording.labels, strict=True):
+        assert (start - 0.2 if flag == "broken" else end - 0.45) < heard_end < end + 0.45
+
+
+def test_a_flag_raised_at_rest_gets_no_word(words_path):
+    recording = spoken_words(60, seed=9)
+
+    def is_up(time):
+        clear = not any(start - 0.5 < time < end + 1.5 for start, end, _ in recording.labels)
+        return clear and time % 0.8 < 0.4
+
+    assert sum(map(is_up, np.arange(0, 60, 0.8) + 0.2)) > 20
+    assert len(words_heard(words_path, recording, is_up)) <= 1
+
+
+@pytest.mark.parametrize("ending", ["pause", "lost link", "end of input", "bad electrode"])
+def test_a_word_that_was_cut_short_or_badly_seen_scores_zero(words_path, ending):
+    whole = spoken_words(12, seed=0)
+    start, end, text = whole.labels[0]
+    recording = replace(whole, microvolts=whole.microvolts[: round((end + 0.4) * 250)])
+    fall = end + (0.2 if ending in ("pause", "bad electrode") else 1)
+    (word,) = words_heard(
+        words_path,
+        recording,
+        lambda time: start <= time < fall,
+        bad_mask=int(ending == "bad electrode"),
+        link_lost=ending == "lost link",
+    )
+    assert word["word"] == text
     assert (word["score"] > 0) == (ending == "pause")
+
+
+def test_no_wordless_excerpt_holds_a_word_where_words_are_or_any_of_a_tested_trial():
+    recording = spoken_words(60, seed=0)
+    rows = np.arange(len(recording.microvolts))
+    recording.microvolts[:, 0] = rows  # so that an excerpt tells where it came from
+    unnamed = recording.labels[2]._replace(text="speech")
+    labels = (*recording.labels[:2], unnamed, *recording.labels[3:])
+    trial_set = examples.word_trials([replace(recording, labels=labels)])
+    *training_trials, tested = trial_set.trials
+    random = np.random.default_rng(0)
+    excerpts = examples.wordless_excerpts(trial_set, np.arange(len(training_trials)), 9999, random)
+    starts, seen = excerpts[:, 0, 0], set(excerpts[:, :, 0].ravel())
+    assert len(starts) > 500
+    assert min(np.abs(starts - trial.start).min() for trial in training_trials) >= 150
+    assert not seen & set(range(tested.start, tested.stop))
+    assert not seen & set(range(round(unnamed.start * 250) + 1, round(unnamed.end * 250)))
 
 
 @pytest.mark.parametrize(
@@ -176,7 +260,7 @@ def test_a_foreign_newer_or_damaged_word_model_is_refused(words_path, trained_mo
         with pytest.raises(InputError, match="not a word classifier"):
             parse_words(foreign, "file")
     with pytest.raises(InputError, match="Upgrade"):
-        parse_words(data.replace(b'"format":1', b'"format":2'), "file")
+        parse_words(data.replace(b'"format":2', b'"format":3'), "file")
     places = [*range(200), *np.random.default_rng(0).integers(len(data), size=200)]
     for at in places:
         for damaged in (data[:at], data[:at] + bytes([data[at] ^ 0x44]) + data[at + 1 :]):
@@ -189,12 +273,12 @@ def test_labels_that_name_no_words_or_only_one_are_refused():
     for text, message in (("speech", "no trials"), ("yes", "every trial is 'yes'")):
         labels = tuple(label._replace(text=text) for label in recording.labels)
         with pytest.raises(InputError, match=message):
-            training.word_trials([replace(recording, labels=labels)])
+            examples.word_trials([replace(recording, labels=labels)])
 
 
 def test_a_word_is_one_class_however_it_is_capitalised():
     labels = tuple(Interval(at, at + 0.5, text) for at, text in enumerate(["Sim", "não", " sim"]))
-    trial_set = training.word_trials([replace(spoken_words(5, seed=0), labels=labels)])
+    trial_set = examples.word_trials([replace(spoken_words(5, seed=0), labels=labels)])
     assert [trial.label for trial in trial_set.trials] == ["Sim", "não", "Sim"]
 
 
@@ -217,7 +301,7 @@ def test_the_gate_removes_the_words_that_silence_would_insert(
     # Both were trained on other takes of this wearer, which spares four trainings.
     monkeypatch.setattr(gate, "fit_detector", fit_detector)
     monkeypatch.setattr(gate, "fit", lambda *_: load_words(words_path))
-    trial_set = training.word_trials([spoken_words(70, seed) for seed in (6, 7)])
+    trial_set = examples.word_trials([spoken_words(70, seed) for seed in (6, 7)])
     _, errors = gate.predict_with_gate(trial_set, make_folds(trial_set, "subject"), TrainOptions())
     assert shown == [["S7"], ["S6"]]
     assert errors["labels"]["rate"] <= 0.1

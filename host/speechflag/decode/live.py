@@ -1,4 +1,4 @@
-"""A detector that names the word after each end of speech. It runs on the light install."""
+"""A detector that names the words after each end of speech. It runs on the light install."""
 
 from array import array
 from collections import deque
@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from speechflag.common.errors import InputError
 from speechflag.decode.words.model import WordModel, load_words
+from speechflag.decode.words.spotting import Spotter
 from speechflag.running.engines import open_engine
 from speechflag.running.model import Model
 from speechflag_fw import events
@@ -31,7 +33,7 @@ def detector_with_words(
     frames: bool = False,
     engine: str = "builtin",
 ) -> Detector:
-    """As `model.detector`, with a `word` event after each `speech_end`."""
+    """As `model.detector`, with a `word` event for each word after its `speech_end`."""
     pipeline = NumpyPipeline(model.settings, open_engine(engine, model.data, model.layers))
     return word_detector(words_path, model.settings, pipeline, output, frames)
 
@@ -43,7 +45,7 @@ def word_detector(
     output: "events.Output",
     frames: bool = False,
 ) -> Detector:
-    """The detector of these settings, with a `word` event after each `speech_end`."""
+    """The same around any pipeline."""
     words = load_words(Path(words_path))
     if words.rate != settings.rate:
         raise InputError(
@@ -64,7 +66,9 @@ class _Tap:
     def __init__(self, pipeline: "Pipeline", words: WordModel, hop: int) -> None:
         self.bad_mask = 0
         self._hop = hop
-        self.rows: deque[list[int]] = deque(maxlen=words.rows)
+        self.count = 0  # of all rows so far
+        self._rows: deque[list[int]] = deque(maxlen=words.rows)
+        self._length = words.rows
         self._pipeline = pipeline
         self._columns = words.columns
 
@@ -79,11 +83,17 @@ class _Tap:
         self.bad_mask = self._pipeline.bad_mask
         return score
 
+    def window(self) -> NDArray[np.float64]:
+        """The newest rows in µV, mirrored where too few have come since the start."""
+        counts = np.array(self._rows or [[0] * len(self._columns)])
+        return np.pad(counts, ((self._length - len(counts), 0), (0, 0)), "reflect") * UV_PER_COUNT
+
     def _keep(self, counts: list[int]) -> None:
+        self.count += 1
         if LOST not in counts:
-            self.rows.append(counts)
-        elif self.rows:  # as the readers fill a gap
-            self.rows.append(self.rows[-1])
+            self._rows.append(counts)
+        elif self._rows:  # as the readers fill a gap
+            self._rows.append(self._rows[-1])
 
     def step(self) -> int:
         score = self._pipeline.step()
@@ -92,7 +102,7 @@ class _Tap:
 
     def reset(self) -> None:
         self._pipeline.reset()
-        self.rows.clear()
+        self._rows.clear()
 
 
 class _WordDetector(Detector):
@@ -106,12 +116,17 @@ class _WordDetector(Detector):
         output: "events.Output",
         frames: bool,
     ) -> None:
-        self._words = words
+        self._spotter = Spotter(words)
         self._tap = _Tap(pipeline, words, settings.hop)
         self._output = output
         self._needed = sum(1 << list(settings.channels).index(each) for each in words.columns)
         self._cut_short = False
         super().__init__(settings, self._tap, self, frames)
+
+    def decide(self, score: int, bad_mask: int) -> None:
+        super().decide(score, bad_mask)
+        if self.events.speaking and self._spotter.is_due(self._tap.count):
+            self._spotter.listen(self._tap.count, self._tap.window())
 
     def lose_signal(self, reason: bytes) -> None:
         self._cut_short = True
@@ -126,14 +141,13 @@ class _WordDetector(Detector):
         if kind == events.SPEECH_START:
             self._cut_short = False
         elif kind == events.SPEECH_END:
-            self._write_word()
+            self._write_words()
 
-    def _write_word(self) -> None:
-        counts = np.array(self._tap.rows)
-        window = np.pad(counts, ((self._words.rows - len(counts), 0), (0, 0)), "reflect")
-        word, score = self._words.name(window * UV_PER_COUNT)
+    def _write_words(self) -> None:
         doubtful = self._cut_short or self.bad_mask & self._needed
-        self.events.begin(WORD)
-        self.events.text(b"word", word.encode())
-        self.events.number(b"score", 0 if doubtful else score)
-        self.events.end()
+        for word in self._spotter.finish(self._tap.count, self._tap.window()):
+            self.events.begin(WORD)
+            self.events.text(b"word", word.text.encode())
+            self.events.number(b"score", 0 if doubtful else word.score)
+            self.events.number(b"age_ms", 1000 * (self._tap.count - word.end) // self.settings.rate)
+            self.events.end()

@@ -43,12 +43,11 @@ def guess_task(recordings: Sequence[Recording]) -> str:
 
 
 def _words(recordings: Sequence[Recording], choice: Choice) -> Experiment:
-    from speechflag.decode.words import training
+    from speechflag.decode.words import examples, training
 
     (name,) = _classifiers(choice, ["int8-net"])
-    trial_set = training.word_trials(recordings)
-    method = Method(name, training.trial_inputs(trial_set), training.classifier(trial_set))
-    return Experiment("words", "Spoken words", trial_set, [method])
+    trial_set = examples.word_trials(recordings)
+    return Experiment("words", "Spoken words", trial_set, [training.method(name, trial_set)])
 
 
 def _yes_no(recordings: Sequence[Recording], choice: Choice) -> Experiment:

@@ -5,22 +5,27 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from speechflag.decode.folds import Fold
 from speechflag.decode.trials import Indices, TrialSet, cut
+from speechflag.decode.words.examples import trial_inputs, words_in
 from speechflag.decode.words.features import TAIL_SECONDS
 from speechflag.decode.words.model import WordModel
-from speechflag.decode.words.training import fit, name_words, trial_inputs, words_in
+from speechflag.decode.words.spotting import Spotter
+from speechflag.decode.words.training import fit, name_words
 from speechflag.evaluation.parallel import run_jobs
 from speechflag.labels.intervals import Interval
 from speechflag.recordings.recording import Recording
-from speechflag.running.detection import detect
+from speechflag.running.detection import trace
 from speechflag.scoring.intervals import mean_interval
+from speechflag.scoring.metrics import runs
 from speechflag.training import TrainOptions
 from speechflag.training import fit as fit_detector
 
 _CUTS = ("labels", "gated", "ungated")
 _ERRORS = ("wrong", "missed", "inserted")
+_WORD_SECONDS = 0.6  # how far back from its end a heard word is taken to reach
 
 Tallies = dict[str, Counter[str]]
 
@@ -67,6 +72,31 @@ def count_errors(said: Sequence[Interval], heard: Sequence[Interval]) -> Counter
     )
 
 
+def words_behind_flag(
+    model: WordModel, recording: Recording, rows: Indices, flag: NDArray[np.bool_]
+) -> list[Interval]:
+    """What `detect --words` hears in a recording of the model's channels, given the flag.
+
+    `rows` counts the rows that have come at each frame.
+    """
+    spotter = Spotter(model)
+
+    def window(row: int) -> NDArray[np.float64]:
+        return cut(recording.microvolts, row - model.rows, row)
+
+    heard = []
+    for first, past in runs(flag):
+        for row in rows[first:past].tolist():
+            if spotter.is_due(row):
+                spotter.listen(row, window(row))
+        fall = int(rows[min(past, len(rows) - 1)])
+        heard += spotter.finish(fall, window(fall))
+    ends = (word.end / recording.rate for word in heard)
+    return [
+        Interval(end - _WORD_SECONDS, end, word.text) for end, word in zip(ends, heard, strict=True)
+    ]
+
+
 def _fold(trial_set: TrialSet, fold: Fold, options: TrainOptions) -> tuple[Indices, Tallies]:
     def recordings(positions: Indices) -> list[Recording]:
         files = sorted({trial_set.trials[position].recording for position in positions})
@@ -79,28 +109,25 @@ def _fold(trial_set: TrialSet, fold: Fold, options: TrainOptions) -> tuple[Indic
     tallies = {name: Counter[str]() for name in _CUTS}
     tallies["labels"].update(words=len(answers), wrong=wrong)
     for recording in recordings(fold.test):
-        events = detect(detector, recording)
-        starts, ends = (
-            [event["sample"] + 1 for event in events if event["event"] == kind]
-            for kind in ("speech_start", "speech_end")
-        )
-        ticks = range(words.rows, len(recording.microvolts) + 1, words.rows)
-        spans = {
-            "gated": list(zip(starts, ends, strict=True)),
-            "ungated": [(tick - words.rows, tick) for tick in ticks],
+        traced = trace(detector, recording)
+        ticks = np.arange(words.rows, len(recording.microvolts) + 1, words.rows)
+        heard = {
+            "gated": words_behind_flag(words, recording, traced.sample + 1, traced.speech),
+            "ungated": _words_by_the_clock(words, recording, ticks),
         }
-        for name, each in spans.items():
-            tallies[name].update(count_errors(words_in(recording), _hear(words, recording, each)))
+        for name, each in heard.items():
+            tallies[name].update(count_errors(words_in(recording), each))
     return answers, tallies
 
 
-def _hear(model: WordModel, recording: Recording, spans: list[tuple[int, int]]) -> list[Interval]:
-    """The word that ends each span of rows, as `detect --words` names it."""
+def _words_by_the_clock(model: WordModel, recording: Recording, ticks: Indices) -> list[Interval]:
+    """The likeliest word at each tick, with neither a flag nor the answer "none of these"."""
     heard = []
-    for start, stop in spans:
-        window = cut(recording.microvolts, stop - model.rows, stop)
-        begin, end = (row / recording.rate - TAIL_SECONDS for row in (start, stop))
-        heard.append(Interval(begin, end, model.name(window)[0]))
+    for tick in ticks.tolist():
+        window = cut(recording.microvolts, tick - model.rows, tick)
+        word = model.words[model.listen(window[None]).chances.argmax()]
+        start, end = (row / recording.rate - TAIL_SECONDS for row in (tick - model.rows, tick))
+        heard.append(Interval(start, end, word))
     return heard
 
 

@@ -1,7 +1,8 @@
 """The word classifier: an int8 .tflite file, and an engine for it that needs only NumPy.
 
 The graph is a chain of convolutions over frames, from (1, frames, 1, features) to a logit for
-each word. Its metadata entry is sealed as a detector's is.
+each word. Format 2 adds a last logit, for "none of these". The metadata entry is sealed as a
+detector's is.
 """
 
 import json
@@ -23,7 +24,7 @@ from speechflag_export.graph import quantisation, weighted_layer
 from speechflag_fw.kernels.numpy_net import Stage
 from speechflag_fw.settings import MAX_RATE, MIN_RATE
 
-FORMAT = 1
+FORMAT = 2
 METADATA_NAME = b"speechflag-words"
 _REMEDY = "Give a model made by 'speechflag decode train'"
 
@@ -34,6 +35,13 @@ class _Convolution(NamedTuple):
     stride: int
 
 
+class Heard(NamedTuple):
+    """What the net makes of each of several windows."""
+
+    presence: NDArray[np.float64]  # the probability that one of its words has just ended
+    chances: NDArray[np.float64]  # (windows, words): each word's probability, if one has
+
+
 @dataclass(frozen=True, eq=False)
 class WordModel:
     data: bytes  # the file
@@ -41,9 +49,10 @@ class WordModel:
     rate: int
     mains: int | None
     columns: tuple[int, ...]  # of the board, from 0
+    can_refuse: bool  # whether it has the answer "none of these"
     _chain: tuple[_Convolution, ...]
     _input: tuple[float, int]  # scale and zero point
-    _output_scale: float
+    _output: tuple[float, int]
 
     @property
     def rows(self) -> int:
@@ -53,11 +62,16 @@ class WordModel:
     def save(self, path: Path) -> None:
         write_atomically(path, self.data)
 
-    def name(self, window: NDArray[np.float64]) -> tuple[str, int]:
-        """The word in (rows, channels) of µV, and its probability from 0 to 255."""
-        logits = self.logits(self.inputs(window[None]))[0] * self._output_scale
-        best = int(logits.argmax())
-        return self.words[best], round(255 / np.exp(logits - logits[best]).sum())
+    def listen(self, windows: NDArray[np.float64]) -> Heard:
+        """Judge (windows, rows, channels) of µV. A model that cannot refuse always hears a word."""
+        scale, zero = self._output
+        logits = self.logits(self.inputs(windows))
+        which = logits[:, : len(self.words)] * scale
+        odds = np.exp(which - which.max(axis=1, keepdims=True))
+        presence = np.ones(len(windows))
+        if self.can_refuse:
+            presence = (1 - np.tanh((logits[:, -1] - zero) * scale / 2)) / 2
+        return Heard(presence, odds / odds.sum(axis=1, keepdims=True))
 
     def inputs(self, windows: NDArray[np.float64]) -> NDArray[np.int8]:
         """(windows, rows, channels) of µV to the graph's (windows, frames, features)."""
@@ -73,7 +87,7 @@ class WordModel:
             patches = sliding_window_view(values, length, axis=1)[:, ::stride].swapaxes(2, 3)
             outputs = stage.run(patches.reshape(-1, length * values.shape[2]))
             values = outputs.reshape(*patches.shape[:2], -1)
-        return values.reshape(len(inputs), len(self.words))
+        return values.reshape(len(inputs), len(self.words) + self.can_refuse)
 
 
 def load_words(path: Path) -> WordModel:
@@ -122,10 +136,11 @@ def _build(data: bytes, fields: dict[str, Any]) -> WordModel:
         fields["rate"],
         fields["mains"],
         tuple(fields["channels"]),
+        fields["format"] >= 2,
         tuple(chain),
         quantisation(graph.Tensors(graph.Inputs(0))),
-        quantisation(graph.Tensors(graph.Outputs(0)))[0],
+        quantisation(graph.Tensors(graph.Outputs(0))),
     )
     # Shapes that do not fit fail here, and the filters are built before the first word is due.
-    model.name(np.zeros((model.rows, len(model.columns))))
+    model.listen(np.zeros((1, model.rows, len(model.columns))))
     return model

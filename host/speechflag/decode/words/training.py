@@ -1,40 +1,32 @@
 """Trains the word net and exports it as int8."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from speechflag.common.errors import DeviceError, InputError
-from speechflag.decode.networks import balanced_draw, gradient_step, one_hot, seeded_keras
-from speechflag.decode.trials import Indices, Signal, TrialSet, check_examples, gather
-from speechflag.decode.words import features
+from speechflag.common.errors import DeviceError
+from speechflag.decode.networks import balanced_draw, gradient_step, seeded_keras
+from speechflag.decode.trials import Indices, Method, Signal, TrialSet, check_examples
+from speechflag.decode.words import examples, features
 from speechflag.decode.words.features import Floats
 from speechflag.decode.words.model import FORMAT, METADATA_NAME, WordModel, parse_words
-from speechflag.labels.intervals import Interval
-from speechflag.recordings.recording import Recording
 from speechflag.running.engines import stock_interpreter
 from speechflag_export import convert, model_file
-from speechflag_fw.settings import MAX_CHANNELS, MAX_RATE, MIN_RATE
-
-_UNNAMED = ("", "speech")  # labels that mark speech and name no word
-_LONGEST_WORD_BYTES = 100
-_MARGIN = 0.3  # of a window, on each side, for shifting and stretching it in training
 
 _WIDTH = 64
 _LENGTH = 5
 _STRIDES = (1, 2, 1, 1)
 _PASSES = 30
 _FEWEST_STEPS = 5  # in a pass
-_BATCH = 64
+_WORDS_PER_BATCH = 64
+_WORDLESS_PER_BATCH = 32
+_WORDLESS_PER_WORD = 2
+_MADE_UP_SHARE = 0.25  # of the wordless excerpts
 _LEARNING_RATE = 5e-3
-_SHIFT_SECONDS = 0.16
-_LOG_STRETCH = 0.2
-_LOG_GAIN = 0.3
-_CROSSTALK = 0.1
-_CALIBRATION_WINDOWS = 200
+_CALIBRATION_BATCHES = 2
 _MOST_DISAGREEMENT = 8  # steps of a logit; interpreters round differently
 
 
@@ -47,73 +39,32 @@ class Montage(NamedTuple):
     channel_names: tuple[str, ...]
 
 
-def words_in(recording: Recording) -> list[Interval]:
-    """The labels that name a word."""
-    return [
-        Interval(start, min(end, recording.duration), text.strip())
-        for start, end, text in recording.labels or ()
-        if text.strip().casefold() not in _UNNAMED and start < recording.duration
-    ]
-
-
-def word_trials(recordings: Sequence[Recording]) -> TrialSet:
-    """For each word, the window that ends just after its label, and a margin on each side."""
-    spellings: dict[str, str] = {}  # "Yes" and "yes" are one word, spelt as it first was
-
-    def find(recording: Recording) -> Iterator[tuple[int, int, str]]:
-        rows, margin = features.window_rows(recording.rate), _margin(recording.rate)
-        for _, end, word in words_in(recording):
-            if len(word.encode()) > _LONGEST_WORD_BYTES:
-                raise InputError(
-                    f"{recording.name}: the label that ends at {end:.1f} s is longer than "
-                    f"{_LONGEST_WORD_BYTES} bytes. Label single words or short phrases"
-                )
-            stop = round((end + features.TAIL_SECONDS) * recording.rate)
-            yield stop - rows - margin, stop + margin, spellings.setdefault(word.casefold(), word)
-
-    trial_set = gather(
-        recordings, find, "Give each word as its label's text, in a sidecar or with --label-column"
-    )
-    if not MIN_RATE <= trial_set.rate <= MAX_RATE or len(trial_set.columns) > MAX_CHANNELS:
-        raise InputError(
-            f"the data has {len(trial_set.columns)} channels at {trial_set.rate} Hz. Words need at "
-            f"most {MAX_CHANNELS} (choose with --channels), at {MIN_RATE} to {MAX_RATE} Hz"
-        )
-    return trial_set
-
-
-def trial_inputs(trial_set: TrialSet) -> Signal:
-    """(trials, rows, channels) in µV, margins included."""
-    return np.array([trial_set.signal(trial) for trial in trial_set.trials])
-
-
 def fit(trial_set: TrialSet, positions: Indices, seed: int) -> WordModel:
     """A model of these trials."""
     check_examples(trial_set, positions, "the data")
-    excerpts, targets = trial_inputs(trial_set)[positions], trial_set.targets[positions]
-    return _fit(_montage(trial_set), trial_set.classes, excerpts, targets, seed)
+    return _fit(trial_set, positions, trial_set.targets[positions], trial_set.classes, seed)
 
 
 def name_words(model: WordModel, excerpts: Signal) -> Indices:
-    """The int8 model's answer for the window in the middle of each trial."""
-    margin = _margin(model.rate)
-    return model.logits(model.inputs(excerpts[:, margin:-margin])).argmax(axis=1)
+    """The int8 model's likeliest word for the window in the middle of each trial."""
+    margin = examples.margin_rows(model.rate)
+    return model.listen(excerpts[:, margin:-margin]).chances.argmax(axis=1)
 
 
-def classifier(trial_set: TrialSet) -> Callable[[Signal, Indices, Signal, int], Indices]:
-    """For cross-validation: trains, exports, and answers with the exported file."""
-    return partial(_classify, _montage(trial_set))
+def method(name: str, trial_set: TrialSet) -> Method:
+    """For cross-validation: trains, exports, and answers with the exported file.
+
+    Its inputs are the trials' positions, because training also reads the signal between them.
+    """
+    return Method(name, np.arange(len(trial_set.trials)), partial(_classify, trial_set))
 
 
 def _classify(
-    montage: Montage, train: Signal, targets: Indices, test: Signal, seed: int
+    trial_set: TrialSet, train: Indices, targets: Indices, test: Indices, seed: int
 ) -> Indices:
     names = [str(number) for number in range(targets.max() + 1)]
-    return name_words(_fit(montage, names, train, targets, seed), test)
-
-
-def _margin(rate: int) -> int:
-    return round(_MARGIN * features.window_rows(rate))
+    model = _fit(trial_set, train, targets, names, seed)
+    return name_words(model, examples.trial_inputs(trial_set)[test])
 
 
 def _montage(trial_set: TrialSet) -> Montage:
@@ -123,63 +74,76 @@ def _montage(trial_set: TrialSet) -> Montage:
 
 
 def _fit(
-    montage: Montage, words: Sequence[str], excerpts: Signal, targets: Indices, seed: int
+    trial_set: TrialSet, positions: Indices, targets: Indices, words: Sequence[str], seed: int
 ) -> WordModel:
     keras = seeded_keras(seed)
     random = np.random.default_rng(seed)
-    cleaned = features.clean(excerpts, montage.rate, montage.mains)
-    wanted = one_hot(targets)
-    steps = max(_FEWEST_STEPS, math.ceil(len(targets) / _BATCH))
+    montage = _montage(trial_set)
+    excerpts = examples.trial_inputs(trial_set)[positions]
+    wordless = _wordless(trial_set, positions, excerpts, random)
+    cleaned = features.clean(np.concatenate([excerpts, wordless]), montage.rate, montage.mains)
+    answers = np.eye(len(words) + 1, dtype=np.float32)[np.r_[targets, [-1] * len(wordless)]]
+
+    def batch() -> tuple[Floats, Floats]:
+        drawn = np.r_[
+            balanced_draw(targets, _WORDS_PER_BATCH, random),
+            random.integers(len(excerpts), len(cleaned), _WORDLESS_PER_BATCH),
+        ]
+        varied = examples.vary(cleaned, drawn, montage.rate, random)
+        return features.window_features(varied, montage.rate, montage.mains), answers[drawn]
+
+    steps = _PASSES * max(_FEWEST_STEPS, math.ceil(len(targets) / _WORDS_PER_BATCH))
     net = _network(keras, features.KINDS * len(montage.channels), len(words))
-    schedule = keras.optimizers.schedules.CosineDecay(_LEARNING_RATE, _PASSES * steps)
-    step = gradient_step(
-        net,
-        keras.optimizers.AdamW(schedule, weight_decay=0.05),
-        keras.losses.CategoricalCrossentropy(from_logits=True, label_smoothing=0.1),
-    )
-
-    def examples(drawn: Indices) -> Floats:
-        varied = _vary(cleaned, drawn, montage.rate, random)
-        return features.window_features(varied, montage.rate, montage.mains)
-
-    for _ in range(_PASSES * steps):
-        drawn = balanced_draw(targets, _BATCH, random)
-        step(examples(drawn), wanted[drawn])
-    calibration = examples(balanced_draw(targets, _CALIBRATION_WINDOWS, random))
+    schedule = keras.optimizers.schedules.CosineDecay(_LEARNING_RATE, steps)
+    optimiser = keras.optimizers.AdamW(schedule, weight_decay=0.05)
+    step = gradient_step(net, optimiser, partial(_loss, keras))
+    for _ in range(steps):
+        step(*batch())
+    calibration = np.concatenate([batch()[0] for _ in range(_CALIBRATION_BATCHES)])
     graph = convert.to_int8(_for_export(keras, net), calibration[:, :, None])
     entry = model_file.unsealed({"format": FORMAT, "words": list(words), **montage._asdict()})
     model = parse_words(convert.with_entry(graph, METADATA_NAME, entry), "the exported model")
-    _verify(model, excerpts[:_BATCH, : model.rows])
+    _verify(model, excerpts[:_WORDS_PER_BATCH, : model.rows])
     return model
 
 
-def _vary(cleaned: Floats, drawn: Indices, rate: int, random: np.random.Generator) -> Floats:
-    """Windows as another person might give them: shifted, stretched, with other electrodes."""
-    count, (_, length, channels) = len(drawn), cleaned.shape
-    rows = features.window_rows(rate)
-    centres = length / 2 + rate * random.uniform(-_SHIFT_SECONDS, _SHIFT_SECONDS, (count, 1))
-    pace = np.exp(random.uniform(-_LOG_STRETCH, _LOG_STRETCH, (count, 1)))
-    # The nearest sample, since interpolating would dull the muscle band.
-    taken = np.rint(centres + pace * (np.arange(rows) - rows / 2)).astype(np.intp)
-    leak = 2 * _CROSSTALK / math.sqrt(channels)
-    mixing = np.eye(channels) + random.normal(0, leak, (count, channels, channels))
-    mixing *= random.lognormal(0, _LOG_GAIN, (count, 1, channels))
-    return cleaned[drawn[:, None], taken.clip(0, length - 1)] @ mixing.astype(np.float32)
+def _wordless(
+    trial_set: TrialSet, positions: Indices, excerpts: Signal, random: np.random.Generator
+) -> Signal:
+    count = _WORDLESS_PER_WORD * max(len(excerpts), _FEWEST_STEPS * _WORDS_PER_BATCH)
+    made_up = round(_MADE_UP_SHARE * count)
+    real = examples.wordless_excerpts(trial_set, positions, count - made_up, random)
+    shape = count - len(real), excerpts.shape[1], excerpts.shape[2]
+    return np.concatenate([real, examples.made_up_excerpts(shape, trial_set.rate, random)])
+
+
+def _loss(keras: Any, wanted: Any, logits: Any) -> Any:
+    """Which word it is, asked only of words, and whether it is none, asked of every window."""
+    which = keras.losses.categorical_crossentropy(
+        wanted[:, :-1], logits[:, :-1], from_logits=True, label_smoothing=0.1
+    )
+    whether = keras.losses.binary_crossentropy(
+        wanted[:, -1:], logits[:, -1:], from_logits=True, label_smoothing=0.05
+    )
+    return keras.ops.mean(which * (1 - wanted[:, -1]) + whether)
 
 
 def _network(keras: Any, inputs: int, words: int) -> Any:
     layers = keras.layers
-    stack = [keras.Input((features.FRAMES, inputs)), layers.GaussianNoise(0.15)]
-    stack.append(layers.SpatialDropout1D(0.05))
+    window = keras.Input((features.FRAMES, inputs))
+    frames = layers.SpatialDropout1D(0.05)(layers.GaussianNoise(0.15)(window))
     for stride in _STRIDES:
-        stack.append(layers.Conv1D(_WIDTH, _LENGTH, stride, use_bias=False))
-        stack += [layers.BatchNormalization(momentum=0.9), layers.ReLU()]
-    stack += [layers.GlobalAveragePooling1D(), layers.Dropout(0.3), layers.Dense(words)]
-    return keras.Sequential(stack)
+        frames = layers.Conv1D(_WIDTH, _LENGTH, stride, use_bias=False)(frames)
+        frames = layers.ReLU()(layers.BatchNormalization(momentum=0.9)(frames))
+    # A word is the same word wherever it lies in the window, but only counts near the end.
+    mean = layers.Dropout(0.3)(layers.GlobalAveragePooling1D()(frames))
+    placed = layers.Dropout(0.3)(layers.Flatten()(frames))
+    logits = [layers.Dense(words, name="which")(mean), layers.Dense(1, name="none")(placed)]
+    return keras.Model(window, layers.Concatenate()(logits))
 
 
 def _for_export(keras: Any, net: Any) -> Any:
-    """The same function as bare convolutions: norms folded in, and the mean into the last."""
+    """The same function as bare convolutions: norms folded in, and both heads in the last."""
 
     def of(kind: Any) -> list[Any]:
         return [layer for layer in net.layers if isinstance(layer, kind)]
@@ -194,9 +158,11 @@ def _for_export(keras: Any, net: Any) -> Any:
         strides = (convolution.strides[0], 1)
         stack.append(layers.Conv2D(_WIDTH, (_LENGTH, 1), strides, activation="relu"))
     frames = of(layers.ReLU)[-1].output.shape[1]
-    kernel, bias = net.layers[-1].get_weights()
-    weights += [np.tile(kernel / frames, (frames, 1, 1, 1)), bias]
-    exported = keras.Sequential([*stack, layers.Conv2D(len(bias), (frames, 1))])
+    which, which_bias = net.get_layer("which").get_weights()
+    none, none_bias = net.get_layer("none").get_weights()
+    kernels = [np.tile(which / frames, (frames, 1, 1, 1)), none.reshape(frames, 1, _WIDTH, 1)]
+    weights += [np.concatenate(kernels, axis=-1), np.r_[which_bias, none_bias]]
+    exported = keras.Sequential([*stack, layers.Conv2D(net.output_shape[1], (frames, 1))])
     exported.set_weights(weights)
     return exported
 
