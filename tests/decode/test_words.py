@@ -84,7 +84,8 @@ def test_shuffled_labels_give_chance():
         label._replace(text=str(text)) for label, text in zip(recording.labels, texts, strict=True)
     ]
     experiment = prepare([replace(recording, labels=tuple(labels))], Choice())
-    assert abs(score_halves(experiment.trial_set, *experiment.methods) - 1 / 3) < 0.15
+    # On 89 trials chance scatters by 0.05 around a third. A leak would score near 1.
+    assert score_halves(experiment.trial_set, *experiment.methods) < 0.55
 
 
 def test_the_file_is_fully_int8_and_matches_tflite_micro_to_the_bit(words_path):

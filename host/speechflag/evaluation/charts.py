@@ -74,6 +74,8 @@ def draw_trade_off(
     starts, flagged = figure.subplots(1, 2, sharey=True)
     for axes, key in ((starts, "false_starts_per_hour"), (flagged, "rest_flagged")):
         cost = _numbers([scores[key] for scores in sweep.values()])
+        if axes is starts:  # below their peak, false starts only merge into one long flag
+            cost[: cost.argmax()] = np.nan
         axes.plot(cost, found, ".-", color=BLUE, clip_on=False)
         marks = (
             ("as trained", result, "o", RED),

@@ -49,7 +49,7 @@ def add_day(page: Page, result: Result, sweep: Mapping[int, Scores]) -> None:
         return
     caption = (
         "The trade-off at other thresholds, over all recordings together. Up and to the left is "
-        "better. A flag that never falls makes no false start, so read the right side too."
+        "better. The left side leaves out thresholds so low that the flag seldom falls."
     )
     with page.chart(caption, height=3.6) as drawing:
         charts.draw_trade_off(drawing, sweep, result)

@@ -70,7 +70,7 @@ def _headline(page: Page, result: Result) -> None:
     page.cards(
         [
             ("False starts", figure(result["false_starts_per_hour"], 0), "per hour of rest"),
-            ("Utterances found", "-" if found is None else f"{found:.0%}", "touched by the flag"),
+            ("Utterances found", "-" if found is None else f"{found:.1%}", "touched by the flag"),
             ("Onset delay", figure(result["utterance_onset_ms"], 0), "ms after speech starts"),
             ("Balanced accuracy", figure(result["balanced_accuracy"], 2), "chance: 0.50"),
             (
