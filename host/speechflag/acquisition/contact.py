@@ -23,7 +23,7 @@ _RAILED_FROM = 0.99
 _MOST_RAILED = 0.01
 _LEAST_RMS_UV = 0.2
 _MOST_RMS_UV = 100
-_MOST_MAINS_UV = 500
+MOST_MAINS_UV = 500
 # The limits of the OpenBCI GUI for each board's own way of measuring.
 CYTON_MOST_KOHM = 750
 GANGLION_MOST_KOHM = 150
@@ -53,7 +53,7 @@ class Contact(NamedTuple):
             self.railed > _MOST_RAILED,
             self.rms_uv < _LEAST_RMS_UV,
             self.most_kohm is not None and (self.impedance_kohm or 0) > self.most_kohm,
-            self.mains_uv > _MOST_MAINS_UV,
+            self.mains_uv > MOST_MAINS_UV,
             self.rms_uv > _MOST_RMS_UV,
             self.most_kohm is not None and self.impedance_kohm is None,
         )

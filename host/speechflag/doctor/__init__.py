@@ -1,0 +1,1 @@
+"""`speechflag doctor`: what is wrong with this computer or its board, and the remedy."""
