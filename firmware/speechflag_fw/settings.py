@@ -23,6 +23,9 @@ ROUGHNESS = 9
 SUM = 10
 FEATURE_COUNT = 11
 
+LEVELS = (STD, ENERGY, POWER, RMS, ROUGHNESS)  # logarithms of a size, which can have a rest
+POOLS = 3  # mean, maximum and minimum
+
 MAX_CHANNELS = 16
 MAX_FRAME = 128
 MAX_TRANSFORM = 256
@@ -48,6 +51,18 @@ class Settings:
     on, on_frames   the flag rises after this many frames in a row that score `on` or more
     off, off_frames and falls after this many in a row that score below `off`
     idle_margin     how much higher the score must be when nothing has been said for a while
+
+    Model format 2 adds these. Their defaults give the behaviour of format 1.
+
+    rest_views      like `views`, for levels that the net also gets as their height above rest
+    rest_rise_q16   how far that resting level can rise in a frame, in octaves
+    rest_fall_q16   and how far it can fall
+    pooled          the net gets each kind of input as its mean, maximum and minimum over the live
+                    channels, in place of one value for each, so any channels in any order will do
+    wake_limit      the most that `on + idle_margin` can demand
+    awake_seconds   for how long after such a score `on` is enough
+    talk_frames     once the flag has been up for this many frames (0: never), it is running talk,
+    pause_frames    which ends only after this many frames below `off`, in place of `off_frames`
     """
 
     def __init__(
@@ -68,6 +83,14 @@ class Settings:
         on_frames: int = 1,
         off_frames: int = 1,
         idle_margin: int = 0,
+        rest_views: "Sequence[tuple[int, Sequence[int]]]" = (),
+        rest_rise_q16: int = 0,
+        rest_fall_q16: int = 0,
+        pooled: int = 0,
+        wake_limit: int = 244,
+        awake_seconds: int = 8,
+        talk_frames: int = 0,
+        pause_frames: int = 1,
     ) -> None:
         self.rate = rate
         self.channels = channels
@@ -86,3 +109,11 @@ class Settings:
         self.on_frames = on_frames
         self.off_frames = off_frames
         self.idle_margin = idle_margin
+        self.rest_views = rest_views
+        self.rest_rise_q16 = rest_rise_q16
+        self.rest_fall_q16 = rest_fall_q16
+        self.pooled = pooled
+        self.wake_limit = wake_limit
+        self.awake_seconds = awake_seconds
+        self.talk_frames = talk_frames
+        self.pause_frames = pause_frames

@@ -12,12 +12,17 @@ from typing import Any, NamedTuple
 import tflite
 
 from speechflag_export.graph import read_layers
-from speechflag_export.settings_json import input_count, settings_from_json, settings_to_json
+from speechflag_export.settings_json import (
+    input_count,
+    settings_format,
+    settings_from_json,
+    settings_to_json,
+)
 from speechflag_fw.errors import InputError
 from speechflag_fw.network import Layer
 from speechflag_fw.settings import Settings
 
-FORMAT = 1
+FORMAT = 2
 METADATA_NAME = b"speechflag"
 _DIGEST_KEY = b'{"sha256":"'
 _BLANK_DIGEST = b"0" * 64
@@ -95,7 +100,8 @@ def unsealed(fields: dict[str, Any]) -> bytes:
 
 def unsealed_entry(settings: Settings, metadata: dict[str, Any]) -> bytes:
     """A detector's `unsealed` entry."""
-    return unsealed({"format": FORMAT, "settings": settings_to_json(settings), **metadata})
+    version = settings_format(settings)
+    return unsealed({"format": version, "settings": settings_to_json(settings), **metadata})
 
 
 def is_sealed(data: bytes, digest: str) -> bool:

@@ -22,6 +22,16 @@ FEATURE_NAMES = {
 _SIGNAL_NAMES = {ids.RAW: "raw", ids.MINIMUM_PHASE: "minimum-phase"}
 _MAX_BANDS = 8
 MAX_COLUMN = 255
+_ADDED_IN_FORMAT_2 = (
+    "rest_views",
+    "rest_rise_q16",
+    "rest_fall_q16",
+    "pooled",
+    "wake_limit",
+    "awake_seconds",
+    "talk_frames",
+    "pause_frames",
+)
 
 
 def signal_name(signal: int) -> str:
@@ -33,30 +43,51 @@ def settings_to_json(settings: Settings) -> dict[str, Any]:
     """Channels are numbered from 1 here, as users number them."""
     fields = {key: value for key, value in vars(settings).items() if key != "frame"}
     fields["channels"] = [column + 1 for column in settings.channels]
-    fields["views"] = [
-        {"signal": signal_name(signal), "features": [FEATURE_NAMES[kind] for kind in features]}
-        for signal, features in settings.views
-    ]
+    for key in ("views", "rest_views"):
+        fields[key] = [
+            {"signal": signal_name(signal), "features": [FEATURE_NAMES[kind] for kind in features]}
+            for signal, features in fields[key]
+        ]
+    if settings_format(settings) == 1:
+        return {key: value for key, value in fields.items() if key not in _ADDED_IN_FORMAT_2}
     return fields
+
+
+def settings_format(settings: Settings) -> int:
+    """The oldest model format that can hold these settings, so that older releases can too."""
+    plain = Settings(settings.rate, settings.channels, settings.hop)
+    same = (getattr(settings, key) == getattr(plain, key) for key in _ADDED_IN_FORMAT_2)
+    return 1 if all(same) else 2
 
 
 def settings_from_json(fields: dict[str, Any]) -> Settings:
     """Raises ValueError, KeyError or TypeError for what no kernel could run."""
     signals = {signal_name(i): i for i in range(ids.FIRST_BAND + len(fields["bands"]))}
     kinds = {name: kind for kind, name in FEATURE_NAMES.items()}
-    views = tuple(
-        (signals[view["signal"]], tuple(kinds[name] for name in view["features"]))
-        for view in fields["views"]
+    views, rest_views = (
+        tuple(
+            (signals[view["signal"]], tuple(kinds[name] for name in view["features"]))
+            for view in listed
+        )
+        for listed in (fields["views"], fields.get("rest_views", ()))
     )
     channels = tuple(number - 1 for number in fields["channels"])
-    settings = Settings(**{**fields, "views": views, "channels": channels})
+    settings = Settings(
+        **{**fields, "views": views, "rest_views": rest_views, "channels": channels}
+    )
     _check(settings)
     return settings
 
 
 def input_count(settings: Settings) -> int:
     """How many values the net takes for each frame."""
-    return len(settings.channels) * sum(len(features) for _, features in settings.views)
+    kinds = len(kinds_of(settings.views)) + len(kinds_of(settings.rest_views))
+    return kinds * (ids.POOLS if settings.pooled else len(settings.channels))
+
+
+def kinds_of(views: Iterable[tuple[int, Iterable[int]]]) -> list[tuple[int, int]]:
+    """The signal and feature of each kind of input that these views give."""
+    return [(signal, feature) for signal, features in views for feature in features]
 
 
 def _within(name: str, values: Iterable[int], low: int, high: int) -> None:
@@ -87,7 +118,7 @@ def _check(settings: Settings) -> None:
     for signal, features in settings.views:
         if ids.FLUX in features and signal > ids.MINIMUM_PHASE:
             raise ValueError("it takes flux from a signal that has no spectrum")
-    inputs = input_count(settings)
+    inputs = len(settings.channels) * len(kinds_of(settings.views))
     _within("input count", [len(settings.centres_q8), len(settings.floors_q8)], inputs, inputs)
     _within("centres", settings.centres_q8, -ids.MAX_FEATURE_Q8, ids.MAX_FEATURE_Q8)
     _within("floors", settings.floors_q8, ids.MIN_FLOOR_Q8, ids.MAX_FEATURE_Q8)
@@ -95,3 +126,12 @@ def _check(settings: Settings) -> None:
     _within("off", [settings.off], 1, settings.on)
     _within("frame count", [settings.on_frames, settings.off_frames], 1, 255)
     _within("idle margin", [settings.idle_margin], 0, 255)
+    for kind in kinds_of(settings.rest_views):
+        if kind not in kinds_of(settings.views) or kind[1] not in ids.LEVELS or not settings.memory:
+            raise ValueError("it seeks the resting level of something that is no running level")
+    _within("rest's pace", [settings.rest_rise_q16, settings.rest_fall_q16], 0, 32767)
+    _within("pooled", [settings.pooled], 0, 1)
+    _within("wake limit", [settings.wake_limit], 1, 255)
+    _within("awake time", [settings.awake_seconds], 1, 255)
+    _within("talk's frame count", [settings.talk_frames], 0, 255)
+    _within("pause's frame count", [settings.pause_frames], 1, 255)
