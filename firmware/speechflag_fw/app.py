@@ -1,12 +1,19 @@
-"""The loop that both ports run: link to board to detector, and back on its feet after a fault."""
+"""The loop that both ports run: link to board to detector, and back on its feet after a fault.
 
+On a chip a turn of the loop reads one hop, and allocates nothing. That needs short functions:
+MicroPython takes heap for any call whose arguments, locals and stack come to over 11 words.
+"""
+
+from array import array
+
+from speechflag_fw.boards.board import push_rows
 from speechflag_fw.errors import DeviceError
 from speechflag_fw.link import POLL_MS, Dialogue
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
-    from typing import Protocol
+    from typing import Any, Protocol
 
     from speechflag_fw.boards.board import Board, Sink
     from speechflag_fw.health import Health
@@ -16,7 +23,8 @@ if TYPE_CHECKING:
         def finish(self) -> None: ...
 
     class Watchdog(Protocol):
-        def feed(self) -> None: ...
+        def feed(self) -> bool | None:
+            """Called in every turn of the loop. True asks for the next turn to come soon."""
 
 
 # Longer than the 0.5 s between a dongle's bursts, shorter than one turn of any board's counter.
@@ -60,19 +68,23 @@ class App:
         self.lost_samples = 0
         self.reconnects = -1  # the first connection is none
         self.patience_ms = PATIENCE_MS  # a recorder may wait longer for a line that is silent
-        self._link = link
-        self._sink = sink
+        self._link: "Any" = link
+        self._sink: "Any" = sink
         self._clock = clock
         self._watchdog = watchdog
         self._health = health
         self._persistent = persistent
         self._buffer = bytearray(chunk_bytes)
+        self._row = array("i", [0] * board.channels)
         self._dialogue = Dialogue(link, clock, self._buffer, self._idle)
         self._stopping = False
         self._samples_left = -1
         self._heard = 0  # ticks up to which every sample is accounted for
         self._adrift = False  # the stream is gone, so the clock counts the samples
-        self._owed = 0  # thousandths of a sample that the clock has counted
+        self._unheard_millisamples = 0  # what the clock has counted, short of a whole sample
+        self._reads_hops = hasattr(link, "read_whole") and hasattr(sink, "rows_to_frame")
+        self._steady = False  # the last read went as planned, so the next may wait for a frame
+        self._awake_at_us = 0
         self._backoff_ms = FIRST_BACKOFF_MS
 
     def run(self, samples: int = -1) -> None:
@@ -102,14 +114,19 @@ class App:
 
     def push(self, row: "Sequence[int]") -> None:
         """For the board: pass a row on."""
+        self.push_rows(row, 1, len(row))
+
+    def push_rows(self, rows: "Sequence[int]", count: int, width: int) -> None:
+        """For the board: pass on `count` rows, each of `width` words, which is all its channels."""
         if not self.connected:
             self._come_up()
-        if self._samples_left:
-            if self._samples_left > 0:
-                self._samples_left -= 1
+        if self._samples_left >= 0:
+            count = min(count, self._samples_left)
+            self._samples_left -= count
+        if count:
             if self._health:
-                self._health.received += 1
-            self._sink.push(row)
+                self._health.received += count
+            push_rows(self._sink, rows, count, self._row)
 
     def skip(self, count: int) -> None:
         """For the board: pass a loss on, unless the clock has counted it."""
@@ -130,16 +147,21 @@ class App:
         board = self.board
         heard = clock.ticks_ms()
         patience_ms = _FIRST_PACKET_MS if self.reconnects < 0 else PATIENCE_MS
+        self._steady = False
+        self._awake_at_us = clock.ticks_us()
         while True:
             self._idle()
-            count = self._link.read(self._buffer, POLL_MS)
+            count = self._read()
             now = clock.ticks_ms()
-            if count and self._parse(count):
+            if count:
+                board.feed(self._buffer, count, self)
+            if count and board.packets:
                 if not self.connected:
                     self._come_up()
                 self._heard = heard = now
                 patience_ms = self.patience_ms
                 continue
+            self._steady = False
             silence_ms = clock.ticks_diff(now, heard)
             if count and silence_ms >= STALL_MS:  # perhaps the banner of a board that was reset
                 patience_ms = min(patience_ms, silence_ms + PATIENCE_MS)
@@ -153,28 +175,43 @@ class App:
                 board.silence_ms = silence_ms
                 self._go_down(_STALLED)
 
-    def _parse(self, count: int) -> int:
+    def _read(self) -> int:
+        """Sleep until the next frame's last byte if the link can, or else until any byte."""
         clock = self._clock
-        began = clock.ticks_us()
-        self.board.feed(self._buffer, count, self)
+        wanted = self._bytes_to_frame() if self._steady and self._reads_hops else 0
         if self._health:
-            self._health.busy_us += clock.ticks_diff(clock.ticks_us(), began)
-        return self.board.packets
+            self._health.busy_us += clock.ticks_diff(clock.ticks_us(), self._awake_at_us)
+        if wanted > 0:
+            count = self._link.read_whole(self._buffer, wanted)
+        else:
+            count = self._link.read(self._buffer, POLL_MS)
+        self._awake_at_us = clock.ticks_us()
+        self._steady = count >= wanted
+        return count
+
+    def _bytes_to_frame(self) -> int:
+        rows = self._sink.rows_to_frame()
+        if 0 < self._samples_left < rows:
+            rows = self._samples_left
+        return self.board.bytes_for(rows, len(self._buffer))
 
     def _idle(self) -> None:
         """What must go on whatever the link is doing."""
-        if self._watchdog:
-            self._watchdog.feed()
+        if self._watchdog and self._watchdog.feed():
+            self._steady = False
         if self._adrift:
-            now = self._clock.ticks_ms()
-            self._owed += self._clock.ticks_diff(now, self._heard) * self.board.rate
-            self._heard = now
-            self._lose(self._owed // 1000)
-            self._owed %= 1000
+            self._count_by_clock()
         if self._stopping or not self._samples_left:
             raise _Stop
         if self._health:
             self._health.tick(self)
+
+    def _count_by_clock(self) -> None:
+        now = self._clock.ticks_ms()
+        self._unheard_millisamples += self._clock.ticks_diff(now, self._heard) * self.board.rate
+        self._heard = now
+        self._lose(self._unheard_millisamples // 1000)
+        self._unheard_millisamples %= 1000
 
     def _lose(self, count: int) -> None:
         if self._samples_left >= 0:

@@ -3,25 +3,26 @@
 from array import array
 
 from speechflag_fw import events
+from speechflag_fw.kernels.packets import copy_words
 from speechflag_fw.units import LOST
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
-    from typing import Protocol
+    from typing import Any, Protocol
 
     from speechflag_fw.settings import Settings
 
     class Pipeline(Protocol):
         """The kernels of one target, holding one model."""
 
-        bad_mask: int  # after `step`: bit i is set while the model's channel i is masked
+        bad_mask: int  # after `step_rows`: bit i is set while the model's channel i is masked
 
-        def put(self, row: Sequence[int], slot: int) -> None:
-            """Store the model's channels of a board row as sample `slot` of this hop."""
+        def step_rows(self, rows: Any, first: int, width: int) -> int:
+            """Consume a hop of board rows, `width` words each, from word `first` of an array.
 
-        def step(self) -> int:
-            """Consume the hop. Return the score, or -1 before the first whole frame."""
+            Return the score, or -1 before the first whole frame.
+            """
 
         def reset(self) -> None:
             """Forget all signal."""
@@ -56,10 +57,12 @@ class Detector:
         self.events = events.EventWriter(settings.rate, output)
         self.bad_mask = 0
         self.trusted = True  # False from signal_lost until signal_ok
+        self.frames = frames  # whether each frame gets an event
         self._pipeline = pipeline
-        self._frames = frames
-        self._lost_row = array("i", [LOST] * (max(settings.channels) + 1))
-        self._slot = 0
+        self._width = width = max(settings.channels) + 1
+        self._lost_row = array("i", [LOST] * width)
+        self._hop = array("i", bytes(4 * width * settings.hop))  # for rows that come piecemeal
+        self._held = 0  # rows in it
         self._bridged = 0
         self._restarted = True
         self._score = 0
@@ -68,9 +71,29 @@ class Detector:
 
     def push(self, row: "Sequence[int]") -> None:
         """Take one sample of every channel of the board, in the counts of `units`."""
+        self.push_rows(row, 1, len(row))
+
+    def push_rows(self, rows: "Any", count: int, width: int) -> None:
+        """Take `count` rows of `width` words each, one after another in an array of int32."""
+        if width < self._width or len(rows) < count * width:
+            raise IndexError  # the kernels check no bounds
         self._bridged = 0
         self._restarted = False
-        self._put(row)
+        at = 0
+        while count:
+            if self._held or count < self.settings.hop:
+                self._hold(rows, at)
+                count -= 1
+                at += width
+            else:
+                self.events.clock.advance(self.settings.hop)
+                self._step(rows, at, width)
+                count -= self.settings.hop
+                at += width * self.settings.hop
+
+    def rows_to_frame(self) -> int:
+        """How many more rows end the next frame."""
+        return self.settings.hop - self._held
 
     def skip(self, count: int) -> None:
         """Account for `count` samples that never arrived."""
@@ -81,7 +104,7 @@ class Detector:
             return
         self._bridged += count
         for _ in range(count):
-            self._put(self._lost_row)
+            self._hold(self._lost_row, 0)
 
     def lose_signal(self, reason: bytes) -> None:
         """Drop the flag and start afresh with the next sample. Safe to repeat."""
@@ -89,7 +112,7 @@ class Detector:
         if not self._restarted:
             self._pipeline.reset()
             self._restarted = True
-            self._slot = 0
+            self._held = 0
 
     def finish(self) -> None:
         """End any speech, because the input has ended."""
@@ -113,22 +136,24 @@ class Detector:
                 writer.begin(events.SIGNAL_OK)
                 writer.end()
             self._follow(score)
-        if self._frames:
+        if self.frames:
             writer.begin(events.FRAME)
             writer.number(b"score", score)
             writer.boolean(b"speech", writer.speaking)
             writer.end()
 
-    def _put(self, row: "Sequence[int]") -> None:
-        pipeline = self._pipeline
-        pipeline.put(row, self._slot)
+    def _hold(self, rows: "Sequence[int]", at: int) -> None:
+        copy_words(self._hop, self._held * self._width, rows, at, self._width)
         self.events.clock.advance(1)
-        self._slot += 1
-        if self._slot == self.settings.hop:
-            self._slot = 0
-            score = pipeline.step()
-            if score >= 0:
-                self.decide(score, pipeline.bad_mask)
+        self._held += 1
+        if self._held == self.settings.hop:
+            self._held = 0
+            self._step(self._hop, 0, self._width)
+
+    def _step(self, rows: "array[int]", first: int, width: int) -> None:
+        score = self._pipeline.step_rows(rows, first, width)
+        if score >= 0:
+            self.decide(score, self._pipeline.bad_mask)
 
     def _follow(self, score: int) -> None:
         settings = self.settings

@@ -1,5 +1,7 @@
 """Events as JSON Lines, built in one buffer so that the loop allocates nothing."""
 
+from speechflag_fw.kernels.packets import copy_bytes
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -88,9 +90,7 @@ class EventWriter:
     def number(self, key: bytes, value: int, places: int = 0) -> None:
         """Add `value / 10**places`, which is not negative."""
         self._key(key)
-        scale = 1
-        for _ in range(places):
-            scale *= 10
+        scale = 10**places
         self._digits(value // scale, 1)
         if places:
             self._raw(b".")
@@ -104,29 +104,23 @@ class EventWriter:
         """Add UTF-8 text, cut between characters if it is too long for the line."""
         self._key(key)
         self._raw(b'"')
-        line = self._line
-        at = self._length
         for index in range(len(value)):
-            byte = value[index]
-            if at >= _TEXT_END and (byte & 0xC0 != 0x80 or at > _TEXT_END + 3):
+            if not self._character(value[index]):
                 break
-            if byte == 0x22 or byte == 0x5C:
-                line[at] = 0x5C
-                at += 1
-            line[at] = byte if byte >= 0x20 else 0x20
-            at += 1
-        self._length = at
         self._raw(b'"')
 
     def channels(self, key: bytes, mask: int, columns: "Sequence[int]") -> None:
         """Add the board's numbers, from 1, of the model channels whose bit is set."""
         self._key(key)
         self._raw(b"[")
-        for bit in range(len(columns)):
-            if mask >> bit & 1:
+        bit = 0
+        while mask:
+            if mask & 1:
                 self._digits(columns[bit] + 1, 1)
-                if mask >> bit > 1:
+                if mask > 1:
                     self._raw(b",")
+            mask >>= 1
+            bit += 1
         self._raw(b"]")
 
     def end(self) -> None:
@@ -139,19 +133,36 @@ class EventWriter:
         self._raw(b'":')
 
     def _raw(self, text: bytes) -> None:
-        line = self._line
+        at = self._claim(len(text))
+        copy_bytes(self._line, at, text, 0, self._length - at)
+
+    def _claim(self, count: int) -> int:
+        """Lengthen the line, and return where the new bytes begin."""
         at = self._length
-        for index in range(len(text)):
-            line[at + index] = text[index]
-        self._length = at + len(text)
+        if at + count > LINE_BYTES:
+            raise IndexError  # `copy_bytes` checks no bounds
+        self._length = at + count
+        return at
+
+    def _character(self, byte: int) -> bool:
+        """Add a byte of text, or return False if the text must end before it."""
+        at = self._length
+        if at >= _TEXT_END and (byte & 0xC0 != 0x80 or at > _TEXT_END + 3):
+            return False
+        if byte == 0x22 or byte == 0x5C:
+            self._raw(b"\\")
+        self._line[self._claim(1)] = byte if byte >= 0x20 else 0x20
+        return True
 
     def _digits(self, value: int, width: int) -> None:
+        """Add a number that is not negative, with zeros in front if it has under `width` digits."""
         count = 1
         rest = value // 10
         while rest or count < width:
             count += 1
             rest //= 10
-        self._length += count
-        for back in range(count):
-            self._line[self._length - 1 - back] = 0x30 + value % 10
+        at = self._claim(count)
+        while count:
+            count -= 1
+            self._line[at + count] = 0x30 + value % 10
             value //= 10

@@ -5,10 +5,20 @@ from speechflag_fw import events
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Protocol
 
-    from speechflag_fw.app import App
     from speechflag_fw.detector import Detector
     from speechflag_fw.link import Clock
+
+    class Source(Protocol):
+        """The app, or whatever else feeds the detector."""
+
+        @property
+        def connected(self) -> bool: ...
+        @property
+        def lost_samples(self) -> int: ...
+        @property
+        def reconnects(self) -> int: ...
 
 
 class Health:
@@ -17,7 +27,7 @@ class Health:
     def __init__(
         self, detector: "Detector", clock: "Clock", period_s: int, free_memory: "Callable[[], int]"
     ) -> None:
-        # The app adds to these three, and each report clears them.
+        # The source adds to these three, and each report clears them.
         self.received = 0
         self.lost = 0
         self.busy_us = 0
@@ -30,35 +40,22 @@ class Health:
         self._reported = clock.ticks_ms()
         self._problem = ""
 
-    def tick(self, app: "App") -> None:
+    def tick(self, source: "Source") -> None:
         """Report if it is time to."""
         if self.busy_us > 1000000:  # an hour of microseconds is no small integer
             self._busy_ms += self.busy_us // 1000
             self.busy_us %= 1000
         if self._clock.ticks_diff(self._clock.ticks_ms(), self._reported) >= self._period_ms:
-            self.report(app)
+            self.report(source)
 
-    def report(self, app: "App") -> None:
+    def report(self, source: "Source") -> None:
         """Report now. `loss` and `load` are shares of the time since the last report."""
         now = self._clock.ticks_ms()
         if self._enabled:
-            detector = self._detector
-            writer = detector.events
-            busy_ms = self._busy_ms + self.busy_us // 1000
-            writer.begin(events.HEALTH)
-            writer.boolean(b"link", app.connected)
-            writer.boolean(b"signal", app.connected and detector.trusted)
-            writer.number(b"loss", _per_mille(self.lost, self.lost + self.received), 3)
-            writer.number(b"lost_samples", app.lost_samples)
-            writer.channels(b"bad", detector.bad_mask, detector.settings.channels)
-            elapsed_ms = self._clock.ticks_diff(now, self._reported)
-            writer.number(b"load", _per_mille(min(busy_ms, elapsed_ms), elapsed_ms), 3)
-            writer.number(b"free_memory", self._free_memory())
-            writer.number(b"reconnects", max(0, app.reconnects))
-            writer.end()
+            self._write(source, self._clock.ticks_diff(now, self._reported))
         self._reported = now
         self.received = self.lost = self.busy_us = self._busy_ms = 0
-        if app.connected:
+        if source.connected:
             self._problem = ""
 
     def complain(self, problem: str) -> None:
@@ -69,6 +66,22 @@ class Health:
             writer.begin(events.ERROR)
             writer.text(b"message", problem.encode())
             writer.end()
+
+    def _write(self, source: "Source", elapsed_ms: int) -> None:
+        writer = self._detector.events
+        writer.begin(events.HEALTH)
+        writer.boolean(b"link", source.connected)
+        writer.boolean(b"signal", source.connected and self._detector.trusted)
+        writer.number(b"loss", _per_mille(self.lost, self.lost + self.received), 3)
+        writer.number(b"lost_samples", source.lost_samples)
+        writer.channels(b"bad", self._detector.bad_mask, self._detector.settings.channels)
+        writer.number(b"load", self._load_per_mille(elapsed_ms), 3)
+        writer.number(b"free_memory", self._free_memory())
+        writer.number(b"reconnects", max(0, source.reconnects))
+        writer.end()
+
+    def _load_per_mille(self, elapsed_ms: int) -> int:
+        return _per_mille(min(self._busy_ms + self.busy_us // 1000, elapsed_ms), elapsed_ms)
 
 
 def _per_mille(part: int, whole: int) -> int:

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 
         A BLE link also has `name` and `revision` (bytes) once open, and reads whole
         notifications, each padded with zeros to 20 bytes.
+
+        A link that can sleep until a given number of bytes have come also has
+        `read_whole(buffer, count)`. It returns fewer only if the line falls silent.
         """
 
         def open(self, idle: Callable[[], None]) -> None:

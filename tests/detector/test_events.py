@@ -18,10 +18,7 @@ class Scripted:
     def __init__(self, scores):
         self.scores, self.bad_mask, self.resets = iter(scores), 0, 0
 
-    def put(self, row, slot):
-        pass
-
-    def step(self):
+    def step_rows(self, rows, first, width):
         return next(self.scores)
 
     def reset(self):

@@ -3,7 +3,7 @@
 from array import array
 
 from speechflag_fw.boards import SPECS
-from speechflag_fw.kernels.packets import copy_bytes
+from speechflag_fw.kernels.packets import copy_bytes, copy_words
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,7 +13,10 @@ if TYPE_CHECKING:
     from speechflag_fw.link import Dialogue
 
     class Sink(Protocol):
-        """Where samples go: the detector, or a recorder in its place."""
+        """Where samples go: the detector, or a recorder in its place.
+
+        One that also has `push_rows(rows, count, width)` gets many rows in one call instead.
+        """
 
         def push(self, row: Sequence[int]) -> None:
             """Take one sample of every channel, in the counts of `units`. The row is reused."""
@@ -26,6 +29,21 @@ if TYPE_CHECKING:
 
 # More than any parser leaves unread: three Cyton packets, or the longest ThinkGear one.
 _WINDOW_BYTES = 512
+_RUN_WORDS = 128  # the samples in a full window: 15 Cyton packets, and the other half of a pair
+
+
+def push_rows(sink: "Any", rows: "Sequence[int]", count: int, row: "array[int]") -> None:
+    """Give `sink` the first `count` rows of `rows`. `row` is a spare one, of the same width."""
+    if hasattr(sink, "push_rows"):
+        sink.push_rows(rows, count, len(row))
+    else:
+        _push_singly(sink, rows, count, row)
+
+
+def _push_singly(sink: "Sink", rows: "Sequence[int]", count: int, row: "array[int]") -> None:
+    for index in range(count):
+        copy_words(row, 0, rows, index * len(row), len(row))
+        sink.push(row)
 
 
 class Board:
@@ -40,8 +58,10 @@ class Board:
         self.packets = 0  # good packets in the latest `feed`
         self.silence_ms = 0  # set by the app during a stall, to be counted with the next packet
         self._row = array("i", [0] * self.channels)
+        self._rows = array("i", bytes(4 * _RUN_WORDS))
         self._window = bytearray(_WINDOW_BYTES)
         self._held = 0
+        self._sink: "Any" = None  # that of the `feed` under way
 
     def start(self, dialogue: "Dialogue") -> None:
         """Make the board stream, and expect a new stream."""
@@ -55,20 +75,40 @@ class Board:
     def feed(self, data: "bytes | bytearray", count: int, sink: "Sink") -> None:
         """Parse `data[:count]`."""
         self.packets = 0
-        window = self._window
+        self._sink = sink
         start = 0
         while start < count:
-            size = min(count - start, _WINDOW_BYTES - self._held)
-            copy_bytes(window, self._held, data, start, size)
-            start += size
-            end = self._held + size
-            used = self._parse(window, end, sink)
-            self._held = end - used
-            copy_bytes(window, 0, window, used, self._held)
+            start = self._fill_window(data, start, count)
+            self._parse_window()
 
-    def _parse(self, window: bytearray, end: int, sink: "Sink") -> int:
-        """Act on `window[:end]`, and return how many of its bytes are finished with."""
+    def bytes_for(self, rows: int, most: int) -> int:
+        """How many more bytes, up to `most`, will end so many rows. 0 or less if it cannot say."""
+        return 0
+
+    def _parse(self, at: int, end: int) -> int:
+        """Act on what begins at `at` in the window. Return its length, or 0 to wait for more."""
         raise NotImplementedError
+
+    def _fill_window(self, data: "bytes | bytearray", start: int, stop: int) -> int:
+        """Add as much of `data[start:stop]` as fits, and return where the rest begins."""
+        size = min(stop - start, _WINDOW_BYTES - self._held)
+        copy_bytes(self._window, self._held, data, start, size)
+        self._held += size
+        return start + size
+
+    def _parse_window(self) -> None:
+        at = 0
+        while at < self._held:
+            used = self._parse(at, self._held)
+            if not used:
+                copy_bytes(self._window, 0, self._window, at, self._held - at)
+                break
+            at += used
+        self._held -= at
+
+    def _push(self, count: int) -> None:
+        """Pass on the first `count` of `_rows`."""
+        push_rows(self._sink, self._rows, count, self._row)
 
     def _add_hidden_cycles(self, missing: int, cycle: int, per_second: int) -> int:
         """Add to what a counter shows as missing the whole turns that fit into the silence.

@@ -1,16 +1,16 @@
 """The OpenBCI Cyton's stream: 33-byte packets that have no checksum."""
 
-from speechflag_fw.boards.board import Board
+from array import array
+
+from speechflag_fw.boards.board import Board, push_rows
 from speechflag_fw.boards.cyton_commands import CytonCommands
-from speechflag_fw.boards.gain import Rescaler
 from speechflag_fw.boards.wiring import multipliers
-from speechflag_fw.kernels.packets import find_byte, unpack_24
+from speechflag_fw.kernels.packets import find_byte, rescale, unpack_24, unpack_cyton_run
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from speechflag_fw.boards.board import Sink
     from speechflag_fw.link import Dialogue
 
 PACKET_BYTES = 33
@@ -31,7 +31,9 @@ class Cyton(Board):
         self._listen_only = link.get("listen_only")
         self._start_byte = 0x41 if link.get("wired") else 0xA0
         factors = multipliers(link, self.channels)
-        self._rescaler = None if factors == [1] * self.channels else Rescaler(factors)
+        self._scales = None  # as `rescale` takes them, unless every gain is 24
+        if factors != [1] * self.channels:
+            self._scales = array("i", [word for factor in factors for word in (factor, 0)])
         if self._listen_only:
             self.when_silent = "no Cyton packets arrive. Check the wire, and start the stream"
         else:
@@ -49,66 +51,95 @@ class Cyton(Board):
             self.commands.start(dialogue)
         self.restart()
 
-    def feed(self, data: "bytes | bytearray", count: int, sink: "Sink") -> None:
-        if self._rescaler:
-            self._rescaler.sink = sink
-        super().feed(data, count, self._rescaler or sink)
+    def bytes_for(self, rows: int, most: int) -> int:
+        if not self._aligned or self._held >= PACKET_BYTES:
+            return 0
+        return min(self._packets_for(rows), most // PACKET_BYTES) * PACKET_BYTES - self._held
 
-    def _parse(self, window: bytearray, end: int, sink: "Sink") -> int:
-        start_byte = self._start_byte
-        at = 0
-        while end - at >= PACKET_BYTES:
-            counter = window[at + 1]
-            good = 0
-            if window[at] == start_byte and window[at + 32] & 0xF0 == 0xC0:
-                if self._aligned and counter == self._expected:
-                    good = 1
-                else:
-                    good = self._confirm(window, at, end)
-            if good == _UNDECIDED:
-                break
-            self._aligned = good == 1
-            if not good:
-                at = find_byte(window, at + 1, end, start_byte)
-                continue
-            missing = (counter - self._expected) & 0xFF if self._expected >= 0 else 0
-            if self.silence_ms:
-                missing = self._add_hidden_cycles(missing, 256, PACKETS_PER_SECOND)
-            elif missing >= 256 - _SHORT_STEP:
-                missing = 1  # a second's loss would have been a stall: we had counted too far
-            self._take(window, at, missing, sink)
-            self._expected = (counter + 1) & 0xFF
-            self.packets += 1
-            at += PACKET_BYTES
-        return at
+    def _packets_for(self, rows: int) -> int:
+        return rows
 
-    def _confirm(self, window: bytearray, at: int, end: int) -> int:
-        """Whether the packets that follow bear out an unexpected one: 1, 0 or _UNDECIDED.
+    def _parse(self, at: int, end: int) -> int:
+        if end - at < PACKET_BYTES:
+            return 0
+        if self._aligned and not self.silence_ms:
+            count = self._take_run(at, end)
+            if count:
+                self._expected = (self._expected + count) & 0xFF
+                self.packets += count
+                return count * PACKET_BYTES
+        good = self._judge(at, end)
+        if good == _UNDECIDED:
+            return 0
+        self._aligned = good == 1
+        if not good:
+            return find_byte(self._window, at + 1, end, self._start_byte) - at
+        self._accept(at)
+        return PACKET_BYTES
 
-        Start and stop bytes also occur in data, and a damaged counter looks like a loss. In step
-        with the stream, one more packet settles it; otherwise it takes two.
+    def _take_run(self, at: int, end: int) -> int:
+        """Pass on all the packets from `at` that are just as expected, and return how many."""
+        expected = self._start_byte << 8 | self._expected
+        count = unpack_cyton_run(self._window, at, end, self._rows, expected)
+        if count:
+            self._push(count)
+        return count
+
+    def _is_framed(self, at: int) -> bool:
+        return self._window[at] == self._start_byte and self._window[at + 32] & 0xF0 == 0xC0
+
+    def _judge(self, at: int, end: int) -> int:
+        """Whether a true packet begins at `at`: 1, 0 or _UNDECIDED.
+
+        Start and stop bytes also occur in data, and a damaged counter looks like a loss. So the
+        packets that follow must bear out an unexpected one. In step with the stream, one more
+        packet settles it; otherwise it takes two.
         """
-        counter = window[at + 1]
-        for distance in range(1, 2 if self._aligned else 3):
+        if not self._is_framed(at):
+            return 0
+        if self._aligned and self._window[at + 1] == self._expected:
+            return 1
+        for _ in range(2):
             at += PACKET_BYTES
             if end - at < PACKET_BYTES:
                 return _UNDECIDED
-            if window[at] != self._start_byte or window[at + 32] & 0xF0 != 0xC0:
+            if not self._is_framed(at):
                 return 0
-            step = (window[at + 1] - counter) & 0xFF
-            if self._aligned:  # a true counter lies between its neighbours, and close to one
-                missing = 0 if self.silence_ms else (counter - self._expected) & 0xFF
-                return int(0 < step < 256 - missing and min(step, missing) < _SHORT_STEP)
-            if step != distance:
+            if self._aligned:
+                return self._lies_between(at - PACKET_BYTES)
+            if self._window[at + 1] != (self._window[at + 1 - PACKET_BYTES] + 1) & 0xFF:
                 return 0
         return 1
 
-    def _take(self, window: bytearray, at: int, missing: int, sink: "Sink") -> None:
+    def _lies_between(self, at: int) -> int:
+        """A true counter lies between its neighbours, and close to one of them."""
+        counter = self._window[at + 1]
+        step = (self._window[at + 1 + PACKET_BYTES] - counter) & 0xFF
+        missing = 0 if self.silence_ms else (counter - self._expected) & 0xFF
+        return int(0 < step < 256 - missing and min(step, missing) < _SHORT_STEP)
+
+    def _accept(self, at: int) -> None:
+        counter = self._window[at + 1]
+        missing = (counter - self._expected) & 0xFF if self._expected >= 0 else 0
+        if self.silence_ms:
+            missing = self._add_hidden_cycles(missing, 256, PACKETS_PER_SECOND)
+        elif missing >= 256 - _SHORT_STEP:
+            missing = 1  # a second's loss would have been a stall: we had counted too far
+        self._take(at, missing)
+        self._expected = (counter + 1) & 0xFF
+        self.packets += 1
+
+    def _take(self, at: int, missing: int) -> None:
         """Pass on the packet at `at`, which follows `missing` lost ones."""
         if missing:
-            sink.skip(missing)
-        unpack_24(window, at + 2, self._row, 0, 8)
-        sink.push(self._row)
+            self._sink.skip(missing)
+        unpack_24(self._window, at + 2, self._rows, 0, 8)
+        self._push(1)
+
+    def _push(self, count: int) -> None:
+        if self._scales:
+            rescale(self._rows, count, self.channels, self._scales)
+        push_rows(self._sink, self._rows, count, self._row)
 
 
 BOARD = Cyton

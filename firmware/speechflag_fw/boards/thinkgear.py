@@ -3,13 +3,11 @@
 from array import array
 
 from speechflag_fw.boards.board import Board
-from speechflag_fw.kernels.packets import find_byte, unpack_24
+from speechflag_fw.kernels.packets import find_byte, unpack_24, unpack_thinkgear_run
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
-
-    from speechflag_fw.boards.board import Sink
 
 NO_CONTACT = 200  # of `poor_signal`
 
@@ -41,81 +39,90 @@ class ThinkGear(Board):
         self.has_rated_signal = False  # it does once a second
         self._discarded = -1  # bytes since the last good packet; -1 before the first
 
-    def _parse(self, window: bytearray, end: int, sink: "Sink") -> int:
-        at = 0
-        while end - at >= 4:
-            length = window[at + 2]
-            if window[at] == _SYNC and window[at + 1] == _SYNC and length <= _LONGEST_PAYLOAD:
-                check_at = at + 3 + length
-                if length == 4 and check_at < end and window[at + 3] == 0x80:
-                    high = window[at + 5]  # 512 of these a second: keep them out of the loops
-                    low = window[at + 6]
-                    if window[at + 4] == 2 and (0x82 + high + low + window[at + 7]) & 0xFF == 0xFF:
-                        self._take_raw(high, low, sink)
-                        at += _RAW_PACKET_BYTES
-                        continue
-                if not _holds_raw_packet(window, at + 1, min(end, check_at + 1)):
-                    if check_at >= end:
-                        break
-                    if _sums_up(window, at + 3, check_at):
-                        self._take_rows(window, at + 3, check_at, sink)
-                        at = check_at + 1
-                        continue
-            following = find_byte(window, at + 1, end, _SYNC)
-            if self._discarded >= 0:
-                self._discarded += following - at
-            at = following
-        return at
+    def bytes_for(self, rows: int, most: int) -> int:
+        return min(rows, most // _RAW_PACKET_BYTES) * _RAW_PACKET_BYTES - self._held
 
-    def _take_raw(self, high: int, low: int, sink: "Sink") -> None:
+    def _parse(self, at: int, end: int) -> int:
+        if end - at < 4:
+            return 0
+        count = unpack_thinkgear_run(self._window, at, end, self._rows)
+        if count:
+            self._take_raw(count)
+            return count * _RAW_PACKET_BYTES
+        size = self._take_packet(at, end)
+        if size < 0:
+            size = find_byte(self._window, at + 1, end, _SYNC) - at
+            if self._discarded >= 0:
+                self._discarded += size
+        return size
+
+    def _take_packet(self, at: int, end: int) -> int:
+        """Act on a packet of any kind. Return its length, 0 to wait for more, or -1 if none."""
+        if self._window[at] != _SYNC or self._window[at + 1] != _SYNC:
+            return -1
+        if self._window[at + 2] > _LONGEST_PAYLOAD:
+            return -1
+        check_at = at + 3 + self._window[at + 2]
+        if _holds_raw_packet(self._window, at + 1, min(end, check_at + 1)):
+            return -1
+        if check_at >= end:
+            return 0
+        if not _sums_up(self._window, at + 3, check_at):
+            return -1
+        self._take_rows(at + 3, check_at)
+        return check_at + 1 - at
+
+    def _take_raw(self, count: int) -> None:
+        """Pass on the first `count` of `_rows`."""
         if self._discarded or self.silence_ms:
             # With no counter, a loss shows only as damaged bytes or as time.
             lost = self._add_hidden_cycles((self._discarded + 4) // _RAW_PACKET_BYTES, 1, self.rate)
             self._discarded = 0
             if lost:
-                sink.skip(lost)
-        self.packets += 1
+                self._sink.skip(lost)
+        self.packets += count
         if self.poor_signal == NO_CONTACT:
-            sink.skip(1)
-            return
-        count = ((high << 8 | low) ^ 0x8000) - 0x8000
-        self._row[0] = (count * 6144 + 312) // 625  # in a Cyton's counts
-        sink.push(self._row)
+            self._sink.skip(count)
+        else:
+            self._push(count)
 
-    def _take_rows(self, window: bytearray, at: int, end: int, sink: "Sink") -> None:
+    def _take_rows(self, at: int, end: int) -> None:
         while at < end:
-            first = at
-            while at < end and window[at] == 0x55:
+            known = self._window[at] != 0x55  # no code with this prefix has been defined
+            while at < end and self._window[at] == 0x55:
                 at += 1
             if end - at < 2:
                 return
-            code = window[at]
-            known = at == first  # no code with a prefix has been defined
-            size = 1 if code < 0x80 else window[at + 1]
+            code = self._window[at]
+            size = 1 if code < 0x80 else self._window[at + 1]
             at += 1 if code < 0x80 else 2
             if at + size > end:
                 return
             if known:
-                self._take_row(code, window, at, size, sink)
+                self._take_row(code, at, size)
             at += size
 
-    def _take_row(self, code: int, window: bytearray, at: int, size: int, sink: "Sink") -> None:
+    def _take_row(self, code: int, at: int, size: int) -> None:
         if code == 0x02:
-            self.poor_signal = window[at]
-            self.has_rated_signal = True
+            self.poor_signal = self._window[at]
             if self.poor_signal == NO_CONTACT:
-                sink.lose_signal(_NO_SKIN)
+                self._sink.lose_signal(_NO_SKIN)
         elif code == 0x04:
-            self.attention = window[at]
+            self.attention = self._window[at]
         elif code == 0x05:
-            self.meditation = window[at]
+            self.meditation = self._window[at]
         elif code == 0x80 and size == 2:
-            self._take_raw(window[at], window[at + 1], sink)
+            count = ((self._window[at] << 8 | self._window[at + 1]) ^ 0x8000) - 0x8000
+            self._rows[0] = (count * 6144 + 312) // 625  # in a Cyton's counts
+            self._take_raw(1)
         elif code == 0x83 and size == 24:
-            unpack_24(window, at, self.powers, 0, 8)
-            for band in range(8):
-                self.powers[band] &= 0xFFFFFF
-            self.power_packets += 1
+            self._take_powers(at)
+
+    def _take_powers(self, at: int) -> None:
+        unpack_24(self._window, at, self.powers, 0, 8)
+        for band in range(8):
+            self.powers[band] &= 0xFFFFFF
+        self.power_packets += 1
 
 
 def _sums_up(window: bytearray, start: int, check_at: int) -> bool:

@@ -7,7 +7,8 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
-from speechflag.bench.chips.budget import STAGES, ChipBudget, device_budget
+from speechflag.bench.chips.budget import ChipBudget, device_budget
+from speechflag.bench.chips.stages import STAGES
 from speechflag.bench.chips.xtensa import QEMU
 from speechflag.running.model import load_model
 

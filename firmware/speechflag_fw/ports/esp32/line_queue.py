@@ -23,34 +23,42 @@ class LineQueue:
         return (self._head - self._tail) % len(self._ring)
 
     def put(self, kind: bytes, line: bytearray, length: int) -> None:
-        ring = self._ring
-        size = len(ring)
-        if kind == events.SPEECH_END:
-            if not self._speaking:
-                return
-            self._speaking = False
-        elif self.used() + 2 + length + (size // 2 if kind == events.FRAME else _END_BYTES) >= size:
-            return
-        elif kind == events.SPEECH_START:
-            self._speaking = True
-        ring[self._head] = length >> 8
-        ring[(self._head + 1) % size] = length & 255
-        at = (self._head + 2) % size
-        first = min(length, size - at)
-        copy_bytes(ring, at, line, 0, first)
-        copy_bytes(ring, 0, line, first, length - first)
-        self._head = (at + length) % size
+        if self._admits(kind, length):
+            ring = self._ring
+            ring[self._head] = length >> 8
+            ring[(self._head + 1) % len(ring)] = length & 255
+            self._copy_in((self._head + 2) % len(ring), line, length)
+            self._head = (self._head + 2 + length) % len(ring)
 
     def take(self, line: bytearray) -> int:
         """Move the oldest line into `line`, of LINE_BYTES or more. Return its length, or 0."""
         if self._tail == self._head:
             return 0
         ring = self._ring
-        size = len(ring)
-        length = ring[self._tail] << 8 | ring[(self._tail + 1) % size]
-        at = (self._tail + 2) % size
-        first = min(length, size - at)
-        copy_bytes(line, 0, ring, at, first)
-        copy_bytes(line, first, ring, 0, length - first)
-        self._tail = (at + length) % size
+        length = ring[self._tail] << 8 | ring[(self._tail + 1) % len(ring)]
+        self._copy_out((self._tail + 2) % len(ring), line, length)
+        self._tail = (self._tail + 2 + length) % len(ring)
         return length
+
+    def _admits(self, kind: bytes, length: int) -> bool:
+        if kind == events.SPEECH_END:
+            started, self._speaking = self._speaking, False
+            return started
+        size = len(self._ring)
+        if self.used() + 2 + length + (size // 2 if kind == events.FRAME else _END_BYTES) >= size:
+            return False
+        if kind == events.SPEECH_START:
+            self._speaking = True
+        return True
+
+    def _copy_in(self, at: int, line: bytearray, length: int) -> None:
+        before_end = min(length, len(self._ring) - at)
+        length -= before_end
+        copy_bytes(self._ring, at, line, 0, before_end)
+        copy_bytes(self._ring, 0, line, before_end, length)
+
+    def _copy_out(self, at: int, line: bytearray, length: int) -> None:
+        before_end = min(length, len(self._ring) - at)
+        length -= before_end
+        copy_bytes(line, 0, self._ring, at, before_end)
+        copy_bytes(line, before_end, self._ring, 0, length)

@@ -8,6 +8,7 @@ import machine
 
 from speechflag_fw.errors import InputError, SpeechflagError
 from speechflag_fw.events import EventWriter
+from speechflag_fw.modules import unload
 from speechflag_fw.ports.esp32.outputs import Outputs
 
 TYPE_CHECKING = False
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
     from speechflag_fw.app import App
     from speechflag_fw.config import Config
+    from speechflag_fw.detector import Detector
     from speechflag_fw.link import Link
     from speechflag_fw.ports.esp32.radio import Radio
 
@@ -63,17 +65,18 @@ def last_health() -> "str | None":
 class Device:
     """The hardware that a config asks for. It is also the app's watchdog."""
 
-    def __init__(self) -> None:
-        self.outputs = Outputs()
+    def __init__(self, outputs: "Outputs | None" = None) -> None:
+        self.outputs = outputs or Outputs()
         self.events = EventWriter(1, self.outputs)  # until a model gives the rate
         self.app: "App | None" = None
+        self.detector: "Detector | None" = None
         self._radio: "Radio | None" = None
         self._watchdog: "machine.WDT | None" = None
         self._free_bytes = 0
         self._measured_at = -1
 
     def load(self, folder: str) -> None:
-        """The flag goes off first. The radio comes last: a UART opened after it can crash."""
+        """Claim the hardware and load the model. The flag goes off first."""
         config = _once("config", lambda module: module.load(folder + "/config.json", module.ESP32))
         wanted = config["outputs"]
         if wanted["gpio"]:
@@ -82,7 +85,17 @@ class Device:
             from speechflag_fw.ports.esp32.uart_output import UartOutput
 
             self.outputs.pumped.append(_claim("outputs.uart", UartOutput, **wanted["uart"]))
+        # Bluetooth needs system memory, which the heap may swallow as it grows for the model.
+        # Without it the link is opened last, so that a board that streams unasked loses nothing.
+        uses_radio = wanted["ble"] is not None or config["board"] == "ganglion"
+        link = self._connect(config) if uses_radio else None
         settings, pipeline = _once("image", lambda module: module.load(folder + "/model.img", True))
+        clock: "Any" = time
+        mhz = config["cpu_mhz"]
+        _once(
+            "ports.esp32.cpu",
+            lambda cpu: cpu.set_clock(machine.freq, mhz, settings, pipeline, clock),
+        )
         # Imported only now, into the memory that reading the config and the image has left.
         from speechflag_fw import boards
         from speechflag_fw.app import App
@@ -94,44 +107,38 @@ class Device:
         settings.off = config["thresholds"]["off"] or min(settings.off, settings.on)
         if settings.off > settings.on:
             raise InputError("thresholds.off is above the model's on, %d. Lower it" % settings.on)
-        board = boards.make_board(config["board"], config["link"])
-        link = self._open_link(config["link"], board.baud)
-        if wanted["ble"] is not None:
-            from speechflag_fw.ports.esp32.ble_output import BleOutput
-
-            self.outputs.pumped.append(BleOutput(self._use_radio(), config["name"]))
-        detector = Detector(settings, pipeline, self.outputs, config["frames"])
+        board = boards.make_board(config["board"], config["link"], settings.channels)
+        self.detector = detector = Detector(settings, pipeline, self.outputs, config["frames"])
         self.events = detector.events
-        clock: "Any" = time
         health = Health(detector, clock, config["health_s"], self._free_memory)
-        self.app = App(link, board, detector, clock, self, health)
+        self.app = App(link or self._connect(config), board, detector, clock, self, health)
 
     def run(self) -> None:
         assert self.app
         self._watchdog = machine.WDT(timeout=WATCHDOG_MS)
         self.app.run()
 
-    def feed(self) -> None:
+    def feed(self) -> bool:
         if self._watchdog:
             self._watchdog.feed()
-        self.outputs.pump()
+        return self.outputs.pump()
 
     def fail(self, message: str) -> str:
-        self.app = None  # the error may need the model's memory
+        self.app = self.detector = None  # the error may need the model's memory
         self.outputs.fail(self.events, message)
         return message
 
     def close(self) -> None:
         if self._watchdog:
             machine.WDT(timeout=STOPPED_WATCHDOG_MS).feed()
-        self.app = None  # provisioning needs the heap
+        self.app = self.detector = None  # provisioning needs the heap
         try:
             self.outputs.close()
         finally:  # a second Ctrl-C may cut that short
             if self._radio:
                 self._radio.close()
 
-    def _open_link(self, link: "Config", baud: "int | None") -> "Link":
+    def open_link(self, link: "Config", baud: "int | None") -> "Link":
         if baud is None:
             from speechflag_fw.ports.esp32.ble_link import BleLink
 
@@ -139,6 +146,17 @@ class Device:
         from speechflag_fw.ports.esp32.uart_link import UartLink
 
         return _claim("link", UartLink, uart=link["uart"], baud=baud, rx=link["rx"], tx=link["tx"])
+
+    def _connect(self, config: "Config") -> "Link":
+        """The radio comes after the link's UART, since a UART opened after it can crash."""
+        from speechflag_fw.boards import SPECS
+
+        link = self.open_link(config["link"], SPECS[config["board"]].baud)
+        if config["outputs"]["ble"] is not None:
+            from speechflag_fw.ports.esp32.ble_output import BleOutput
+
+            self.outputs.pumped.append(BleOutput(self._use_radio(), config["name"]))
+        return link
 
     def _use_radio(self) -> "Radio":
         if self._radio is None:
@@ -158,18 +176,13 @@ class Device:
 
 
 def _once(name: str, use: "Callable[[Any], Any]") -> "Any":
-    """Use a module that only starting needs, then give its memory back.
-
-    The collector takes any stale word for a pointer, and one to a single function would keep the
-    whole module. So the module is emptied too.
-    """
+    """Use a module that only starting needs, then give its memory back."""
     path = "speechflag_fw." + name
-    package = __import__(path)
+    __import__(path)
     try:
         return use(sys.modules[path])
     finally:
-        sys.modules.pop(path).__dict__.clear()
-        delattr(package, name)
+        unload(path)
         gc.collect()
 
 

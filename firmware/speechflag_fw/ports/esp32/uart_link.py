@@ -28,6 +28,10 @@ class UartLink:
         # Asked for more than it holds, the driver would wait for the rest.
         return self._uart.readinto(buffer, min(self._uart.any(), len(buffer)) or 1) or 0
 
+    def read_whole(self, buffer: bytearray, count: int) -> int:
+        """The chip idles in the driver until the last of these bytes wakes it."""
+        return self._uart.readinto(buffer, count) or 0
+
     def write(self, data: bytes) -> None:
         self._uart.write(data)
 

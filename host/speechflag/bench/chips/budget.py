@@ -9,6 +9,7 @@ import numpy as np
 
 from speechflag.bench.chips.mpy import native_bytes
 from speechflag.bench.chips.runner import open_machine, plan_on
+from speechflag.bench.chips.stages import STAGE_OF, STAGES
 from speechflag.bench.chips.xtensa import QEMU
 from speechflag.deploy import footprint
 from speechflag.deploy.compile import CHIPS, Chip, compile_firmware
@@ -19,19 +20,6 @@ from speechflag_fw.settings import Settings
 
 # An instruction can take more than a cycle, and the interpreter needs its turn.
 MAX_INSTRUCTIONS_PER_CYCLE = 0.4
-STAGES = {
-    "packets": ("unpack_24", "put_row"),
-    "filters": ("filter_hop", "filter_band"),
-    "transforms": ("dot_rows",),
-    "spectrum": ("scale_frames", "square_bins", "floor_bins"),
-    "minimum phase": ("rotate_bins", "split_bins", "unscale_frames"),
-    "logarithms": ("take_logs",),
-    "features": ("measure_frames", "sum_frames", "sum_changes", "finish_features"),
-    "normaliser": ("normalise",),
-    "net": ("delay", "multiply", "activate"),
-}
-_STAGE_OF = {kernel: stage for stage, kernels in STAGES.items() for kernel in kernels}
-_PACKET_CHANNELS = 8
 
 
 @dataclass(frozen=True)
@@ -70,20 +58,15 @@ def count_stages(arch: str, settings: Settings, image: bytes) -> dict[str, int]:
     frames = []
     with open_machine(arch, count=True) as machine:
         pipeline = ViperPipeline(plan_on(machine, image))
-        row = array("i", [0] * (max(settings.channels) + 1))
-        packet, unpacked = bytes(3 * _PACKET_CHANNELS), array("i", [0] * _PACKET_CHANNELS)
+        width = max(settings.channels) + 1
         for _ in range(settings.settle + 2):
             machine.instructions.clear()
-            for slot in range(settings.hop):
-                for _ in range(0, len(row), _PACKET_CHANNELS):
-                    machine.unpack_24(packet, 0, unpacked, 0, _PACKET_CHANNELS)
-                row[:] = array("i", random.integers(-5000, 5000, len(row)).tolist())
-                pipeline.put(row, slot)
-            pipeline.step()
+            noise = random.integers(-5000, 5000, settings.hop * width)
+            pipeline.step_rows(array("i", noise.tolist()), 0, width)
             frames.append(machine.instructions.copy())
     stages = dict.fromkeys(STAGES, 0)
     for kernel, count in max(frames, key=Counter.total).items():
-        stages[_STAGE_OF[kernel]] += count
+        stages[STAGE_OF[kernel]] += count
     return stages
 
 

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from speechflag.bench.micropython.interpreter import HEAP, interpreter_command, write_stand_ins
+from speechflag.bench.micropython.interpreter import interpreter_command, write_stand_ins
 from speechflag.deploy.compile import compile_firmware, compile_source
 from speechflag_export.image import build_image
 
@@ -12,10 +12,9 @@ if TYPE_CHECKING:
     from speechflag.running.model import Model
 
 _PINS = {"rx": 18, "tx": 19}
-# Objects are larger here than on a chip, and the stand-ins share the heap. The published presets
-# and the stand-in `bluetooth` need more for that; `speechflag profile` says what fits a chip.
-_SMALL_PRESETS = ("default", "lite")
-_LARGER_HEAP = "192k"
+# Objects are up to twice as large here as on a chip, and the stand-ins share the heap. So this says
+# nothing of what fits a chip; `speechflag profile` does.
+_HEAP = "192k"
 
 # Flat out, frames come a hundred times faster than on a chip, so the wire waits for the console.
 _RUN = """
@@ -59,6 +58,4 @@ def command(
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(content)
     write_stand_ins(folder)
-    radio = config["board"] == "ganglion" or config.get("outputs", {}).get("ble") is not None
-    heap = HEAP if model.metadata.get("preset") in _SMALL_PRESETS and not radio else _LARGER_HEAP
-    return [*interpreter_command(heap), "-c", "import prelude" + _RUN.format(wiring=wiring)]
+    return [*interpreter_command(_HEAP), "-c", "import prelude" + _RUN.format(wiring=wiring)]

@@ -3,6 +3,7 @@
 The environment is the bench's wiring:
     BENCH_UART1, BENCH_UART2  the pty of each UART; without one it is silent
     BENCH_LOG                 a file that gets a line for each thing the hardware is told
+    BENCH_CHIP                esp32c3 for a chip that has no 240 MHz
     BENCH_REAL_TIME           if set, a full receive buffer loses bytes, as on a chip. Otherwise
                               the wire waits, so that a replay can run flat out
 Streaming allocates nothing here, so that the firmware can be run with the heap locked. The chip's
@@ -27,7 +28,8 @@ RESET_STATUS = 75
 REAL_TIME = bool(os.getenv("BENCH_REAL_TIME"))
 
 _LAST_PIN = 48
-_CHUNK = 256
+_CHUNK = 128
+_ROOM = 640  # for the largest read, and one more chunk
 _VTIME, _VMIN = 5, 6
 _TCSAFLUSH = 2
 
@@ -37,6 +39,7 @@ congested: "Callable[[], bool]" = bool
 # Called on every feed of the watchdog, which is every turn of the firmware's loop.
 on_feed: "list[Callable[[], object]]" = []
 
+_hertz = 160000000
 _log = open(os.getenv("BENCH_LOG") or "/dev/null", "a")
 _nothing = select.poll()
 _nothing.ipoll(0)  # the first poll allocates
@@ -141,14 +144,14 @@ class UART:
         self._sent_at = time.ticks_ms()
         self._sending_ms = 0
         # A chip keeps this buffer outside Python's heap, so it is whole only where it matters.
-        self._room = rxbuf if REAL_TIME else _CHUNK
+        self._room = rxbuf if REAL_TIME else _ROOM
         self._received = micropython.RingIO(self._room)
         self._chunk = bytearray(_CHUNK)
 
     def any(self) -> int:
         received = self._received
         hold_back()
-        while REAL_TIME or not received.any():
+        while REAL_TIME or received.any() + _CHUNK <= _ROOM:
             count = self._wire.readinto(self._chunk, _CHUNK)
             if not count:
                 break
@@ -156,12 +159,13 @@ class UART:
         return received.any()
 
     def readinto(self, buffer: "Any", size: int = -1) -> "int | None":
-        """As on a chip, it waits out the timeout if asked for more than there is."""
+        """As on a chip, it waits for all `size` bytes, unless none come for the timeout."""
         UART.reads += 1
         size = len(buffer) if size < 0 else size
-        for _ in range(self._timeout_ms // 2):
-            if self.any() >= size:
-                break
+        quiet_ms = waiting = 0
+        while quiet_ms < self._timeout_ms and self.any() < size:
+            quiet_ms = quiet_ms + 2 if self._received.any() == waiting else 2
+            waiting = self._received.any()
             time.sleep_ms(2)
         return self._received.readinto(buffer, size) if self.any() else None
 
@@ -218,6 +222,18 @@ class WDT:
         WDT.fed_at = time.ticks_ms()
         for action in on_feed:
             action()
+
+
+def freq(hertz: "int | None" = None) -> int:
+    """The clock of an ESP32 or S3, or of a C3 if BENCH_CHIP says so."""
+    global _hertz
+    if hertz is not None:
+        fastest = 160 if os.getenv("BENCH_CHIP") == "esp32c3" else 240
+        if hertz // 1000000 not in (20, 40, 80, 160, fastest):
+            raise ValueError("frequency must be 20MHz, 40MHz, 80Mhz, 160MHz or 240MHz")
+        log("freq", hertz)
+        _hertz = hertz
+    return _hertz
 
 
 def reset() -> None:
