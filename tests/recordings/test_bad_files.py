@@ -34,7 +34,7 @@ REFUSED = {
     "archive of 2 files": zipped(a=TEXT, b=TEXT),
     "cannot be unpacked": gzip.compress(TEXT)[:-200],
     "git lfs pull": b"version https://git-lfs.github.com/spec/v1\nsize 12\n",
-    "MNE cannot read": b"\xffBIOSEMI" + b" " * 100,
+    "damaged or cut header": b"\xffBIOSEMI" + b" " * 100,
     "no samples": writers.gui_bdf(counts(250))[:4000],
     "not an index and 64 channels": gui(signal(), 4).replace("= 8", "= 64").encode(),
     "rate of 0 Hz": TEXT.replace(b"250 Hz", b"0 Hz"),

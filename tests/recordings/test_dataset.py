@@ -131,8 +131,8 @@ def test_a_damaged_recording_or_an_empty_folder_stops_the_dataset(tmp_path):
     with pytest.raises(InputError, match="holds no recordings"):
         load_dataset([tmp_path])
     save(tmp_path, gui(signal(20)))
-    save(tmp_path, "", "b.txt")
-    with pytest.raises(InputError, match=r"b\.txt is empty"):
+    save(tmp_path, "", "b.csv")
+    with pytest.raises(InputError, match=r"b\.csv is empty"):
         load_dataset([tmp_path])
 
 

@@ -1,9 +1,11 @@
 """The options of every command that reads recordings."""
 
 import argparse
+from dataclasses import fields
 
 from speechflag.common.errors import InputError
-from speechflag.recordings.options import ReadOptions
+from speechflag.labels.time_unit import UNITS
+from speechflag.recordings.options import BadOptionError, ReadOptions
 
 
 def add_read_options(parser: argparse.ArgumentParser) -> None:
@@ -23,14 +25,26 @@ def add_read_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--scale", type=float, metavar="X", help="multiply the values by X to make them µV"
     )
+    group.add_argument(
+        "--speech-labels", metavar="LIST", help="the only labels that mean speech: yes,no"
+    )
+    group.add_argument(
+        "--markers",
+        metavar="HOW",
+        help="what markers mean: START,END such as 1,2; pairs; next; or a length such as 0.8s",
+    )
+    group.add_argument("--tier", metavar="NAME", help="the tier or speaker in a label file, or all")
+    group.add_argument("--label-unit", choices=UNITS, help="the unit of a label file's times")
+    group.add_argument("--stream", metavar="NAME", help="the stream of signal in an XDF file")
 
 
 def read_options(args: argparse.Namespace) -> ReadOptions:
     """The flags of `add_read_options`, checked."""
-    rate = int(args.rate) if args.rate is not None and args.rate % 1 == 0 else args.rate
+    names = (field.name for field in fields(ReadOptions) if field.name != "wiring")
+    flags = {name: getattr(args, name, None) for name in names}
+    if args.rate is not None and args.rate % 1 == 0:
+        flags["rate"] = int(args.rate)
     try:
-        return ReadOptions(
-            rate, args.mains, args.channels, args.label_column, args.silence, args.scale
-        )
-    except InputError as error:
-        raise InputError(f"--{error}") from None
+        return ReadOptions(**flags)
+    except BadOptionError as error:
+        raise InputError(f"--{error.key.replace('_', '-')} {error.complaint}") from None

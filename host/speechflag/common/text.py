@@ -13,6 +13,7 @@ from speechflag.common.errors import InputError
 log = logging.getLogger(__name__)
 
 MAX_TEXT_BYTES = 32 << 20
+MAX_CELL_LINES = 10
 
 # UTF-32 comes first, because its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -21,6 +22,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_OPEN_CELL = re.compile(r'(?:^|[\t;,|]) *"(?:[^"]|"")*+$')
+_ROW_START = re.compile(r'"?[-+]?[\d.]+(?:[eE][-+]?\d+)?"?[\t;,|]')
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2019": "'"})
 _NUMBER = re.compile(r"[-+]?(\d+([ ',.]\d+)*[.,]?|[.,]\d+)([eE][-+]?\d+)?|[-+]?(?i:nan|inf)")
@@ -58,9 +61,35 @@ def repair(text: str) -> tuple[str, str | None]:
     return unicodedata.normalize("NFC", mended), note if count else None
 
 
+def plain_spaces(text: str) -> str:
+    """The text with ordinary spaces in place of no-break ones."""
+    return text.replace("\xa0", " ").replace("\u202f", " ")
+
+
 def is_comment(line: str) -> bool:
     """Whether a line is a remark. A spreadsheet's `#N/A` and the like are cells."""
     return bool(re.match(r'[\s"\ufeff]*(%|#(?!N/A|[A-Z/0]+[!?]))', line))
+
+
+def join_quoted_lines(text: str) -> str:
+    """Put on one line each row that has line breaks inside a quoted cell.
+
+    Empty lines follow such a row, so that the others keep their numbers.
+    """
+    if '"' not in text:
+        return text
+    lines = text.split("\n")
+    for first, line in enumerate(lines):
+        if not (line.count('"') % 2 and _OPEN_CELL.search(line)):
+            continue
+        for last in range(first + 1, min(first + MAX_CELL_LINES, len(lines))):
+            if _ROW_START.match(lines[last]):
+                break  # a stray quote must not swallow the rows after it
+            if lines[last].count('"') % 2:
+                joined = " ".join(lines[first : last + 1])
+                lines[first : last + 1] = [joined] + [""] * (last - first)
+                break
+    return "\n".join(lines)
 
 
 def looks_numeric(cell: str) -> bool:

@@ -2,23 +2,58 @@
 
 import math
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from speechflag.common.errors import InputError
 from speechflag.common.text import parse_number
 
-# The usual names of silence, which --silence replaces.
-SILENCE = ("sil", "silence", "silent", "<sil>", "[silence]", "$silence", "nonspeech", "non-speech")
+# A label that is no longer than this marks a moment: no sound of speech is as short.
+LONGEST_POINT_S = 0.03
+
+
+class UnusableLabelsError(InputError):
+    """Labels were read, but cannot be trained or scored on. The signal is still of use."""
 
 
 class Interval(NamedTuple):
-    """One stretch of speech, in seconds from the first kept sample."""
+    """One labelled stretch, in seconds from the first kept sample."""
 
     start: float
     end: float
     text: str = "speech"
+
+
+class Tier(NamedTuple):
+    """One series of labels as a file holds it, before they are given a meaning."""
+
+    intervals: Sequence[Interval]
+    name: str = ""
+    speaker: str = ""  # where the format says whose speech it is
+    unit: str | None = None  # "ms" or "samples", where a heading says so
+    transcript: bool = False  # its texts are what was said, so "walking" is a word
+
+
+@dataclass(frozen=True)
+class LabelRules:
+    """What the user says of labels. Each field is one of the read options."""
+
+    silence: tuple[str, ...] | None = None
+    speech: tuple[str, ...] | None = None
+    markers: str | None = None
+    tiers: tuple[str, ...] | None = None
+    unit: str | None = None
+
+
+class Labels(NamedTuple):
+    """Labels sorted by their meaning, each kind in order of time."""
+
+    speech: tuple[Interval, ...] = ()
+    activities: tuple[Interval, ...] = ()
+    skipped: tuple[Interval, ...] = ()  # stretches in which nothing was recorded
+    notes: tuple[str, ...] = ()  # what was assumed
 
 
 def label_key(label: str) -> str:
@@ -28,10 +63,18 @@ def label_key(label: str) -> str:
     return whole if whole.lstrip("-").isdigit() and not fraction.strip("0") else label
 
 
-def speech_only(intervals: Iterable[Interval], silence: Iterable[str]) -> tuple[Interval, ...]:
-    """The intervals whose text is none of `silence`, in order of time."""
-    silent = set(map(label_key, silence))
-    return tuple(sorted(item for item in intervals if label_key(item.text) not in silent))
+def quoted(texts: Sequence[str], most: int = 8) -> str:
+    """Some labels or names, for a message."""
+    shown = ", ".join(repr(text[:40]) for text in texts[:most])
+    return shown + (" and more" if len(texts) > most else "")
+
+
+def mostly_beyond(intervals: Sequence[Interval], duration: float) -> bool:
+    """Whether most of the labels, or most of the time that they cover, lies outside a recording."""
+    outside = sum(start >= duration or end < 0 for start, end, _ in intervals)
+    covered = sum(end - start for start, end, _ in intervals)
+    inside = sum(max(0, min(end, duration) - max(start, 0)) for start, end, _ in intervals)
+    return 2 * outside > len(intervals) or 2 * inside < covered
 
 
 def parse_seconds(cell: str) -> float | None:

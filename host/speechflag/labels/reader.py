@@ -4,57 +4,125 @@ import logging
 import os
 import re
 from collections.abc import Iterable
+from itertools import pairwise
 from pathlib import Path
 from types import ModuleType
 
 from speechflag.common.errors import InputError
-from speechflag.common.text import read_bytes, read_text
-from speechflag.labels import audacity, bids, textgrid, transcriber
-from speechflag.labels.intervals import Interval, speech_only
+from speechflag.common.text import looks_numeric, read_bytes, read_text, sniff_encoding
+from speechflag.labels import xml_text
+from speechflag.labels.formats import audacity, bids, format_of
+from speechflag.labels.intervals import Interval, LabelRules, Labels, Tier, quoted
+from speechflag.labels.meaning import sort_labels
+from speechflag.labels.sidecars import prompted_words, sidecar_path
+from speechflag.labels.tiers import choose_tier
+from speechflag.labels.time_unit import in_seconds
 
 log = logging.getLogger(__name__)
 
-# Each has `recognises(text)`, `read(path, text)` and SILENT, its usual names of silence.
-_FORMATS = (textgrid, transcriber, bids, audacity)
+_JUDGED_BYTES = 4096
+_NEAR_MISSES = (
+    *(".txt", ".tsv", ".csv", ".lab", "_labels.txt", "-labels.txt", ".label.txt", ".labels"),
+    *(".labels.tsv", ".labels.csv", "_labels.csv", "_events.csv"),
+)
 
 
 def read_labels(
     path: str | os.PathLike[str], silence: Iterable[str] | None = None
 ) -> tuple[Interval, ...]:
-    """The speech in an Audacity, TextGrid, Transcriber or BIDS file, in order of time.
+    """The speech in a label file of any format, in order of time. What was assumed is logged.
 
-    `silence` names the labels that are not speech, in place of the format's usual ones.
+    `silence` names labels that are not speech.
     """
-    path = Path(path)
-    text = read_text(path, transcriber.declared_encoding(read_bytes(path)))
-    module = next(module for module in _FORMATS if module.recognises(text))
-    found = speech_only(_read_whole_lines(module, path, text), ("", *(silence or module.SILENT)))
-    spans = tuple(interval for interval in found if interval.end > interval.start)
-    if found and not spans:
-        raise InputError(
-            f"{path} marks only points in time. Give each stretch of speech a start and an end"
-        )
+    labels = read_label_file(Path(path), LabelRules(None if silence is None else tuple(silence)))
+    for note in labels.notes:
+        log.warning("%s: %s", path, note)
+    return labels.speech
+
+
+def read_label_file(
+    path: Path, rules: LabelRules, duration: float | None = None, rate: int | None = None
+) -> Labels:
+    """The speech, activities and skipped stretches in a label file, and notes for the user.
+
+    The `duration` and `rate` of the recording that it labels show times that are not seconds.
+    Raises InputError for a file that cannot be read, and UnusableLabelsError for one that needs a
+    choice or marks only moments.
+    """
+    text = read_text(path, xml_text.declared_encoding(read_bytes(path)))
     if not text.strip():
-        if path.suffix != ".txt":
+        if path.suffix != ".txt" and path.suffix.lower() not in (".rttm", ".srt"):
             raise InputError(f"{path} is empty. Export the labels again")
-        log.warning("%s: is empty, which says that nothing was spoken", path)
-    kinds = sorted({interval.text for interval in spans})
-    if module is bids and silence is None and len(kinds) > 1:
-        shown = ", ".join(map(repr, kinds[:8])) + (" and more" if len(kinds) > 8 else "")
-        log.warning("%s: took as speech %s. Name any that are not with --silence", path, shown)
-    if len(spans) < len(found):
-        log.warning("%s: left out %d labels that have no length", path, len(found) - len(spans))
-    return spans
+        return Labels(notes=("the label file is empty, which says that nothing was spoken",))
+    module = format_of(path, text)
+    tiers, cut_notes = _read_whole_lines(module, path, text)
+    tier, tier_notes = choose_tier(path, tiers or [Tier(())], rules.tiers)
+    tier, unit_notes = in_seconds(path, tier, rules.unit, duration, rate)
+    labels = sort_labels(
+        path,
+        tier,
+        rules,
+        usual_silence=module.USUAL_SILENCE,
+        point_s=1.5 / rate if rate else 0,
+        duration=duration,
+        spoken_words=prompted_words(path),
+    )
+    notes = (*cut_notes, *tier_notes, *unit_notes, *labels.notes)
+    return labels._replace(notes=notes + (event_notes(labels, rules) if module is bids else ()))
 
 
-def _read_whole_lines(module: ModuleType, path: Path, text: str) -> list[Interval]:
+def find_unnoticed_labels(recording: Path) -> Path | None:
+    """A file beside a recording that holds labels, but is not named so as to be read."""
+    stem = sidecar_path(recording).name.removesuffix(".labels.txt")
+    for path in (recording.with_name(stem + ending) for ending in _NEAR_MISSES):
+        if path != recording and path.is_file() and holds_labels(path):
+            return path
+    return None
+
+
+def holds_labels(path: Path) -> bool:
+    """Whether a file starts like one of labels, and not like a table of signal."""
+    try:
+        with open(path, "rb") as file:
+            head = file.read(_JUDGED_BYTES)
+        text = (
+            head.decode(sniff_encoding(head), "replace").replace("\r\n", "\n").replace("\r", "\n")
+        )
+        module = format_of(path, text)
+        if module is not audacity:
+            return True
+        whole_lines = text.rpartition("\n")[0] if len(head) == _JUDGED_BYTES else text
+        labels = audacity.read(path, whole_lines)[0].intervals
+    except (OSError, InputError):
+        return False
+    # In a table of signal, more numbers follow the first two, or those two do not rise together.
+    numbers = any(sum(map(looks_numeric, label.text.split())) > 2 for label in labels)
+    in_turn = sum(later.start >= earlier.end > earlier.start for earlier, later in pairwise(labels))
+    return bool(labels) and not numbers and in_turn >= 0.8 * (len(labels) - 1)
+
+
+def event_notes(labels: Labels, rules: LabelRules, most_unremarked: int = 1) -> tuple[str, ...]:
+    """An experiment's events are seldom all speech, so say which were taken to be."""
+    kinds = sorted({label.text for label in labels.speech})
+    if rules.silence or rules.speech or len(kinds) <= most_unremarked or kinds == ["speech"]:
+        return ()
+    return (
+        f"took as speech {quoted(kinds)}. Name any that are not with --silence, or those that "
+        "are with --speech-labels",
+    )
+
+
+def _read_whole_lines(module: ModuleType, path: Path, text: str) -> tuple[list[Tier], list[str]]:
     """Read the text, leaving out a table's last line if it is unfinished and has no label yet."""
     try:
-        return module.read(path, text)
+        return module.read(path, text), []
     except InputError:
         whole, _, last = text.rpartition("\n")
         unfinished = re.fullmatch(r"[\d.,]+([\t;][\d.,]*)?", last)
-        if module not in (audacity, bids) or not unfinished or not module.read(path, whole):
+        if module not in (audacity, bids) or not unfinished:
             raise
-    log.warning("%s: left out line %d, which is cut short", path, text.count("\n") + 1)
-    return module.read(path, whole)
+        tiers = module.read(path, whole)
+        if not tiers[0].intervals:
+            raise
+    line = text.count("\n") + 1
+    return tiers, [f"left out line {line} of the labels, which is cut short"]

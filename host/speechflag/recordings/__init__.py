@@ -21,8 +21,7 @@ __all__ = [
     "read_recording",
 ]
 
-# Loaded on first use: a live detector needs no reader, and the readers import `labels`, which
-# imports this package.
+# Loaded on first use: a live detector needs no reader.
 _READERS = {"load_dataset": "dataset", "read_recording": "reader"}
 
 

@@ -8,6 +8,17 @@ from speechflag.common.errors import InputError
 # The 10-10 system renamed four places of the 10-20 system.
 _RENAMED = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _SCALP = r"(fp|af|f|ft|fc|t|c|tp|cp|p|po|o|i|a|m)(z|\d{1,2})"
+_BIOPOTENTIALS = {"eeg", "emg", "semg", "exg", "eog", "ecg", "ekg"}
+# These are no electrode even beside one's name, as in `Alpha_TP9` and `EEG counter`.
+_DERIVED = re.compile(
+    r"(low|high|mid)?(delta|theta|alpha|beta|gamma)|pow|power|psd|bandpower|hsi|cq|eq|quality"
+    r"|impedance|counter|index|packet|timestamps?|time|battery"
+)
+_OTHER_SENSOR = re.compile(
+    r"acc[xyz]?|accel\w*|gyro?[xyz]?|gyroscope|mag[xyz]?|marker|trigger|temperature|therm\w*"
+    r"|resp|respiration|airflow|ppg|pleth|spo|sao|pulse|hr|bpm|gsr|eda|audio|sound|mic|microphone"
+    r"|light|photo\w*|rssi|validation"
+)
 
 
 def numbered(count: int) -> tuple[str, ...]:
@@ -29,6 +40,24 @@ def channel_key(name: str) -> str:
 def looks_like_electrode(name: str) -> bool:
     """Whether a name is a channel number or a place on the scalp."""
     return bool(re.fullmatch(rf"ch\d+|{_SCALP}", channel_key(name)))
+
+
+def name_words(name: str) -> list[str]:
+    """The words of a name, in lower case: `sampleIndex_2` has `sample` and `index`."""
+    return re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+
+
+def names_electrode(name: str) -> bool:
+    """Whether a name is an electrode's, or says that it measures EEG, EMG or the like."""
+    return looks_like_electrode(name) or bool(_BIOPOTENTIALS & {*name_words(name)})
+
+
+def names_other_sensor(name: str) -> bool:
+    """Whether a name is of a counter, a band's power, a thermometer or the like."""
+    words = [*name_words(name), re.sub(r"[\W\d_]", "", name.casefold())]
+    if any(map(_DERIVED.fullmatch, words)):
+        return True
+    return not names_electrode(name) and any(map(_OTHER_SENSOR.fullmatch, words))
 
 
 def find_channel(names: Sequence[str], wanted: str) -> int | None:

@@ -15,7 +15,7 @@ from speechflag.recordings.recording import Gap, Recording
 
 def resample_rows(rows: NDArray[np.float64], ratio: Fraction) -> NDArray[np.float64]:
     """`ratio` times as many rows, low-passed against aliasing and with no delay."""
-    signal = require("scipy.signal", "train")
+    signal = require("scipy.signal", "formats")
     up, down = ratio.numerator, ratio.denominator
     taps = signal.firwin(40 * max(up, down) + 1, 0.94 / max(up, down), window=("kaiser", 7.0))
     # Each phase must pass DC exactly, or an offset of 100 mV leaves a tone of many µV.
@@ -25,7 +25,7 @@ def resample_rows(rows: NDArray[np.float64], ratio: Fraction) -> NDArray[np.floa
 
 
 def resample(recording: Recording, rate: int) -> Recording:
-    """The same recording at another rate. Labels, gaps and epochs keep their times."""
+    """The same recording at another rate. Labels, activities, gaps and epochs keep their times."""
     if rate == recording.rate:
         return recording
     if not 1 <= rate <= limits.MAX_RATE:
@@ -36,11 +36,11 @@ def resample(recording: Recording, rate: int) -> Recording:
     rows = resample_rows(recording.microvolts, ratio)
     lost = np.zeros(len(rows) + 1, bool)
     for start, length in recording.gaps:
-        first = max(1, round(start * ratio))
+        first = max(start > 0, round(start * ratio))
         lost[first : min(len(rows), max(first + 1, round((start + length) * ratio)))] = True
-    edges = np.flatnonzero(np.diff(lost)).reshape(-1, 2) + 1
+    edges = np.flatnonzero(np.diff(lost, prepend=False)).reshape(-1, 2)
     for first, stop in edges:
-        rows[first:stop] = rows[first - 1]
+        rows[first:stop] = rows[first - 1 if first else min(stop, len(rows) - 1)]
     return replace(
         recording,
         microvolts=rows,

@@ -1,7 +1,8 @@
 """What a format's reader finds in a file, before the user's options are applied."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,14 @@ from numpy.typing import NDArray
 from speechflag.labels.intervals import Interval
 from speechflag.recordings.recording import Epoch
 from speechflag.recordings.table import TextColumn
+
+
+class Events(NamedTuple):
+    """A file's annotations, or one channel's or stream's markers, in seconds from position 0."""
+
+    name: str  # what --label-column calls them
+    intervals: Sequence[Interval]
+    point_s: float = 0.0  # an event that is no longer than this is a marker
 
 
 @dataclass(frozen=True)
@@ -24,17 +33,27 @@ class Contents:
     positions: NDArray[np.int64] | None = None
     cycle: int | None = None  # samples after which the counter behind `positions` wraps
     times: NDArray[np.float64] | None = None  # arrival, in Unix seconds
+    clock: NDArray[np.float64] | None = None  # the same, where only their differences are known
     start_time: float | None = None
     band_powers: NDArray[np.int64] | None = None  # as in a Recording, by the row of the file
     label_column: TextColumn | None = None
-    labels: tuple[Interval, ...] | None = None
+    labels: tuple[Interval, ...] | None = None  # speech, where the format defines it
+    events: tuple[Events, ...] = ()  # the likeliest to mark speech first
     epochs: tuple[Epoch, ...] = ()
     other_columns: tuple[str, ...] = ()
+    label_choices: tuple[str, ...] | None = None  # for --label-column; None: the other columns
+    selected: tuple[int, ...] | None = None  # the channels to use, unless the user chooses
+    mains: int | None = None
+    wiring: dict[str, Any] | None = None
+
+    @property
+    def places(self) -> NDArray[np.int64]:
+        """`positions`, or where there are none the rows' numbers."""
+        return np.arange(len(self.microvolts)) if self.positions is None else self.positions
 
     def keep(self, rows: slice | NDArray[np.bool_]) -> Self:
         """Only these rows, each still in its place."""
         numbers = np.arange(len(self.microvolts))
-        positions = numbers if self.positions is None else self.positions
         column, powers = self.label_column, self.band_powers
         if powers is not None:
             places = np.searchsorted(numbers[rows], powers[:, 0], side="right") - 1
@@ -42,8 +61,9 @@ class Contents:
         return replace(
             self,
             microvolts=self.microvolts[rows],
-            positions=positions[rows],
+            positions=self.places[rows],
             times=None if self.times is None else self.times[rows],
+            clock=None if self.clock is None else self.clock[rows],
             band_powers=powers,
             label_column=column and TextColumn(column.codes[rows], column.values),
         )

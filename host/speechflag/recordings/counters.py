@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Positions = tuple[NDArray[np.int64] | None, int | None]
+_LONGEST_GLITCH = 32  # rows
 
 
 def from_counter(counter: NDArray[np.float64], period: int | None) -> Positions:
@@ -21,8 +22,30 @@ def from_counter(counter: NDArray[np.float64], period: int | None) -> Positions:
     step = 2 if np.mean(steps % 2 == 0) > 0.9 else 1  # a Daisy's sample takes two packets
     if np.mean(steps == step) < 0.5:
         return None, None
+    _mend_glitches(steps, step, period)
     positions = np.concatenate(([0], np.cumsum(np.maximum(steps // step, 1))))
     return positions, period and period // step
+
+
+def _mend_glitches(steps: NDArray[np.int64], step: int, period: int | None) -> None:
+    """Where a few wrong values interrupt a count that then goes on as before, nothing was lost."""
+    ahead = 0  # how far the counter is ahead of the rows
+    left_at: dict[int, int] = {}  # the last row at which it was ahead by each amount
+    for row in np.flatnonzero(steps != step).tolist():
+        left_at[ahead] = row
+        ahead += int(steps[row]) - step
+        ahead = ahead % period if period else ahead
+        if row - left_at.get(ahead, -2 * _LONGEST_GLITCH) <= _LONGEST_GLITCH:
+            first = left_at[ahead]
+            steps[first : row + 1] = step
+            left_at = {ahead: first}
+
+
+def without_steps_back(positions: NDArray[np.int64], cycle: int) -> tuple[NDArray[np.int64], int]:
+    """Take a jump of nearly a whole cycle as a small step back. Also gives their number."""
+    steps = np.diff(positions)
+    back = steps >= cycle * 7 / 8
+    return np.cumsum(np.concatenate((positions[:1], np.where(back, 1, steps)))), int(back.sum())
 
 
 def from_ganglion_counter(counter: NDArray[np.float64]) -> Positions:

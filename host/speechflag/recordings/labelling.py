@@ -1,53 +1,62 @@
-"""Chooses a recording's labels: from a column, a sidecar file or the file's own marks."""
+"""Chooses a recording's labels: from a column, a sidecar file or the file's own events."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from speechflag.common.errors import InputError
-from speechflag.labels import find_sidecar, read_labels, sidecar_path
-from speechflag.labels.intervals import SILENCE, Interval, label_key, speech_only
-from speechflag.recordings.contents import Contents
+from speechflag.labels import find_sidecar, names, read_label_file, sidecar_path
+from speechflag.labels.intervals import (
+    Interval,
+    LabelRules,
+    Labels,
+    Tier,
+    UnusableLabelsError,
+    label_key,
+    mostly_beyond,
+    quoted,
+)
+from speechflag.labels.meaning import sort_labels
+from speechflag.labels.reader import event_notes, find_unnoticed_labels
+from speechflag.recordings.contents import Contents, Events
 from speechflag.recordings.options import ReadOptions
-from speechflag.recordings.source import Source
+from speechflag.recordings.origin import Origin
 from speechflag.recordings.table import TextColumn
 
-# What a label column holds between words, unless --silence says otherwise.
-_SILENT_CELLS = (*SILENCE, "0", "false", "nan", "n/a", "none", "-", "rest")
 _SLACK_S = 0.5  # audio often runs a little longer than the signal
+_TIMES_ADVICE = (
+    "Check the rate, and that the times count from the start of this recording. If they are not "
+    "seconds, give --label-unit ms or --label-unit samples"
+)
+
+
+class FoundLabels(NamedTuple):
+    """A recording's labels, or None if it has none that can be used."""
+
+    labels: Labels | None = None
+    source: str = ""
+    fault: str = ""  # why they must not be trained or scored on
 
 
 def find_labels(
-    source: Source,
+    origin: Origin,
     contents: Contents,
     positions: NDArray[np.int64],
     rate: int,
     options: ReadOptions,
     given: ReadOptions,
-) -> tuple[tuple[Interval, ...] | None, str]:
-    """The intervals of speech and where they came from, or None if nothing says."""
-    column, silence = contents.label_column, options.silent_labels
-    sidecar = find_sidecar(source.path)
-    if column and (given.label_column is not None or not sidecar):
-        intervals = _from_column(source, column, positions, rate, silence)
-        return intervals, f"column {options.label_column}"
-    if sidecar:
-        intervals = read_labels(sidecar, silence)
-        return _within(source, intervals, (positions[-1] + 1) / rate, sidecar.name), sidecar.name
-    if contents.labels is not None:
-        return speech_only(contents.labels, silence or ()), "the file"
-    if options.label_column is not None:
-        others = ", ".join(contents.other_columns)
-        choice = f"Choose one of {others}, or put" if others else "Put"
-        message = f"has no column '{options.label_column}' to take labels from"
-        if given.label_column is not None:
-            raise InputError(
-                f"{source.path} {message}. {choice} the labels in {sidecar_path(source.path).name}"
-            )
-        source.note(f"{message}, so it is unlabelled. Check label_column in dataset.toml")
-    return None, ""
+) -> FoundLabels:
+    """The labels, within the recording. Those that are of no use do not stop its reading."""
+    try:
+        found = _find(origin, contents, positions, rate, options, given)
+    except UnusableLabelsError as error:
+        found = FoundLabels(fault=str(error))
+    origin.note(*(found.labels.notes if found.labels else ()))
+    origin.note(found.fault and f"its labels cannot be used: {found.fault}")
+    return found
 
 
 def runs(*columns: NDArray[np.number]) -> Iterable[tuple[int, int]]:
@@ -57,48 +66,184 @@ def runs(*columns: NDArray[np.number]) -> Iterable[tuple[int, int]]:
     return pairwise(edges)
 
 
-def _from_column(
-    source: Source,
-    column: TextColumn,
+def within(labels: Labels, duration: float) -> Labels:
+    """The part of the labels that lies in a recording of this length."""
+
+    def cut(intervals: Iterable[Interval]) -> tuple[Interval, ...]:
+        return tuple(
+            Interval(max(start, 0.0), min(end, duration), text)
+            for start, end, text in intervals
+            if start < duration and end > 0
+        )
+
+    return labels._replace(speech=cut(labels.speech), activities=cut(labels.activities))
+
+
+def _find(
+    origin: Origin,
+    contents: Contents,
     positions: NDArray[np.int64],
     rate: int,
-    silence: tuple[str, ...] | None,
-) -> tuple[Interval, ...]:
-    silent = {label_key(label) for label in ("", *(silence or _SILENT_CELLS))}
-    speech = [label_key(value) not in silent for value in column.values]
-    if all(speech):
-        shown = ", ".join(f"'{value[:20]}'" for value in column.values[:6])
-        source.note(
-            f"every row is labelled as speech ({shown}). "
+    options: ReadOptions,
+    given: ReadOptions,
+) -> FoundLabels:
+    rules, duration = options.label_rules, int(positions[-1] + 1) / rate
+    sidecar = origin.file and find_sidecar(origin.file)
+    wanted = str(options.label_column).casefold()
+    named = [events for events in contents.events if events.name.casefold() == wanted]
+    if given.label_column is not None or not sidecar:
+        if contents.label_column:
+            source = f"column {options.label_column}"
+            labels = _from_column(source, contents.label_column, positions, rate, rules)
+            return FoundLabels(labels, source)
+        if named:
+            return _from_events(origin, named[0], duration, rules)
+    if sidecar:
+        labels = read_label_file(sidecar, rules, duration, rate)
+        return _checked(origin, labels, duration, sidecar.name)
+    if contents.labels is not None:
+        silent = set(map(label_key, rules.silence or ()))
+        speech = sorted(label for label in contents.labels if label_key(label.text) not in silent)
+        return FoundLabels(Labels(tuple(speech)), "the file")
+    if options.label_column is not None:
+        _report_missing_column(origin, contents, options, given)
+        return FoundLabels()
+    found = _from_own_events(origin, contents.events, duration, rules)
+    if found.labels is None and origin.file and (other := find_unnoticed_labels(origin.file)):
+        origin.note(
+            f"{other.name} looks like its labels. To use them, rename it to "
+            f"{sidecar_path(origin.file).name}"
+        )
+    return found
+
+
+def _report_missing_column(
+    origin: Origin, contents: Contents, options: ReadOptions, given: ReadOptions
+) -> None:
+    message = f"has no column '{options.label_column}' to take labels from"
+    if given.label_column is None:
+        origin.note(f"{message}, so it is unlabelled. Check label_column in dataset.toml")
+        return
+    choices = contents.label_choices
+    others = ", ".join(dict.fromkeys(contents.other_columns if choices is None else choices))
+    choice = f"Choose one of {others}, or put" if others else "Put"
+    place = sidecar_path(origin.file).name if origin.file else "its annotations"
+    raise InputError(f"{origin.name} {message}. {choice} the labels in {place}")
+
+
+def _from_column(
+    source: str, column: TextColumn, positions: NDArray[np.int64], rate: int, rules: LabelRules
+) -> Labels:
+    codes = column.merged(label_key).codes
+    ends = np.append(positions, positions[-1] + 1)
+    stretches = list(runs(codes))
+    # A marker on the last row before a gap lasts one row, not through the gap.
+    labels = [
+        Interval(
+            int(ends[start]) / rate,
+            int(ends[stop] if stop > start + 1 else ends[start] + 1) / rate,
+            column.values[codes[start]],
+        )
+        for start, stop in stretches
+    ]
+    # Between markers, these cells say nothing; they are not markers that end the one before.
+    idle = {"", "0", "nan", "n/a"} - set(map(label_key, rules.speech or ()))
+    rows = (stop - start for start, stop in stretches)
+    marked = [
+        (label, n)
+        for label, n in zip(labels, rows, strict=True)
+        if label_key(label.text) not in idle
+    ]
+    longest = 0.25 * rate if rules.markers else 1
+    if marked and max(count for _, count in marked) <= longest:
+        labels = [label for label, _ in marked]
+    found = sort_labels(
+        source,
+        Tier(labels),
+        rules,
+        usual_silence=names.EMPTY_CELLS,
+        point_s=1.5 / rate,
+        duration=int(ends[-1]) / rate,
+    )
+    if sum(end - start for start, end, _ in found.speech) > (int(ends[-1]) - 0.5) / rate:
+        note = (
+            f"every row is labelled as speech ({quoted(column.values, 6)}). "
             "If one of those labels means silence, name it with --silence"
         )
-    ends = np.append(positions, positions[-1] + 1)
-    codes = column.merged(label_key).codes
-    return tuple(
-        Interval(int(ends[start]) / rate, int(ends[stop]) / rate, column.values[codes[start]])
-        for start, stop in runs(codes)
-        if speech[codes[start]]
-    )
+        found = found._replace(notes=(note, *found.notes))
+    return found
 
 
-def _within(
-    source: Source, intervals: tuple[Interval, ...], duration: float, name: str
-) -> tuple[Interval, ...]:
-    kept = tuple(
-        Interval(max(start, 0.0), min(end, float(duration)), text)
-        for start, end, text in intervals
-        if start < duration and end > 0
+def _from_own_events(
+    origin: Origin, series: Sequence[Events], duration: float, rules: LabelRules
+) -> FoundLabels:
+    """The first series of events that marks speech. None of them shows that all was rest."""
+    faults, quiet = [], FoundLabels()
+    for events in series:
+        try:
+            found = _from_events(origin, events, duration, rules)
+        except UnusableLabelsError as error:
+            faults.append(error)
+            continue
+        if found.labels and found.labels.speech:
+            if others := [
+                other.name for other in series if other is not events and other.intervals
+            ]:
+                origin.note(
+                    f"took labels from {events.name}; --label-column chooses {quoted(others)}"
+                )
+            return found
+        if found.labels and (found.labels.activities or found.labels.notes):
+            quiet = found
+    if faults:
+        raise faults[0]
+    if quiet.labels:
+        origin.note(
+            *quiet.labels.notes,
+            f"found no speech in {quiet.source}, so it is unlabelled. If nothing was spoken, "
+            f'give --label-column "{quiet.source}"',
+        )
+    return FoundLabels()
+
+
+def _from_events(origin: Origin, events: Events, duration: float, rules: LabelRules) -> FoundLabels:
+    labels = sort_labels(
+        f"'{events.name}'",
+        Tier(events.intervals),
+        rules,
+        usual_silence=(*names.RESTING, "0"),
+        point_s=events.point_s,
+        duration=duration,
     )
-    last = max((interval.end for interval in intervals), default=0.0)
-    advice = "Check that its times are seconds from the start of this recording, and the rate"
-    if intervals and not kept:
+    labels = labels._replace(notes=labels.notes + event_notes(labels, rules, most_unremarked=0))
+    if labels.speech and not within(labels, duration).speech:
+        raise UnusableLabelsError(f"all of '{events.name}' lies outside the signal")
+    return _checked(origin, labels, duration, events.name)
+
+
+def _checked(origin: Origin, labels: Labels, duration: float, name: str) -> FoundLabels:
+    kept, speech = within(labels, duration), labels.speech
+    last = max((label.end for label in speech), default=0.0)
+    if speech and not kept.speech:
         raise InputError(
-            f"{source.path} lasts {duration:.1f} s, and every label in {name} lies outside it "
-            f"({intervals[0].start:g} to {last:g} s). {advice}"
+            f"{origin.name} lasts {duration:.1f} s, and every label in {name} lies outside it "
+            f"({speech[0].start:g} to {last:g} s). {_TIMES_ADVICE}"
         )
-    if last > duration + _SLACK_S:
-        source.note(
-            f"ends at {duration:.1f} s, but {name} runs to {last:g} s; labels past the end "
-            f"were left out. {advice}"
+    if (
+        -_SLACK_S
+        <= min((label.start for label in speech), default=0)
+        <= last
+        <= duration + _SLACK_S
+    ):
+        return FoundLabels(kept, name)
+    overrun = f"ends at {duration:.1f} s, but {name} runs to {last:g} s"
+    if last <= duration + _SLACK_S:
+        overrun = f"starts at 0 s, but {name} at {speech[0].start:g} s"
+    if mostly_beyond(speech, duration):
+        fault = (
+            f"the recording {overrun}, and most of the labels lie outside it. {_TIMES_ADVICE}. "
+            "If the recording was cut short, remove the labels past its end"
         )
-    return kept
+        return FoundLabels(kept, name, fault)
+    note = f"{overrun}; the labels outside it were left out. {_TIMES_ADVICE}"
+    return FoundLabels(kept._replace(notes=(*kept.notes, note)), name)

@@ -8,9 +8,10 @@ from functools import lru_cache
 from statistics import median
 
 from speechflag.common.errors import InputError
-from speechflag.common.text import is_comment, looks_numeric, parse_number
+from speechflag.common.text import is_comment, looks_numeric, parse_number, plain_spaces
 from speechflag.recordings import limits
 from speechflag.recordings.source import Source
+from speechflag.recordings.units import is_other_quantity
 
 COMMA_SPACE = ", "  # GUIs before 2.2 put decimal commas between these
 WHITESPACE = " "
@@ -77,6 +78,7 @@ def sniff_layout(source: Source) -> Layout | None:
             f"{source.path} has more than {limits.MAX_COLUMNS} columns, the limit. "
             "Save it with a column for each electrode and a row for each sample"
         )
+    source.check_line_lengths(1, "\n".join(source.lines))
     numbers = {
         number: {column for column, cell in enumerate(cells) if looks_numeric(cell)}
         for number, cells in rows.items()
@@ -89,7 +91,7 @@ def sniff_layout(source: Source) -> Layout | None:
     data = [number for number in rows if 2 * len(numbers[number] & {*numeric}) >= len(numeric)]
     if len(data) > 1 and _is_heading(rows[data[0]], rows[data[1]], numeric):
         del data[0]
-    above = [source.mend(line) for number, line in numbered if number < data[0]]
+    above = [plain_spaces(source.mend(line)) for number, line in numbered if number < data[0]]
     width = Counter(len(rows[number]) for number in data).most_common(1)[0][0]
     names, units = _header(above, delimiter, width)
     width = max(width, len(names))
@@ -155,11 +157,15 @@ def _header(above: list[str], delimiter: str, width: int) -> tuple[list[str], li
             cells = split(line.lstrip("#% "), delimiter)
             if not remarked and sum(map(bool, cells)) == width > 1 and "=" not in line:
                 remarked = cells  # as numpy.savetxt writes them
-        elif not units and 2 * sum(bool(cell and _UNIT.fullmatch(cell)) for cell in cells) > filled:
+        elif not units and 2 * sum(map(_is_unit, cells)) > filled:
             units = cells
         elif filled > 1 or (filled and width <= 2 and len(cells) == width):
             return cells, units
     return remarked, units
+
+
+def _is_unit(cell: str) -> bool:
+    return bool(_UNIT.fullmatch(cell)) or is_other_quantity(cell)
 
 
 def _decimal_mark(source: Source, delimiter: str, cells: list[str]) -> str:

@@ -8,12 +8,23 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Self
 
+from speechflag.common import wiring
 from speechflag.common.errors import InputError
 from speechflag.common.text import read_toml
+from speechflag.labels import markers, time_unit
+from speechflag.labels.intervals import LabelRules
 from speechflag.recordings import limits
 
 DATASET_FILE = "dataset.toml"
 DATASET_FORMAT = 1
+
+
+class BadOptionError(InputError):
+    """A read option has a value that it cannot take."""
+
+    def __init__(self, key: str, complaint: str) -> None:
+        super().__init__(f"{key} {complaint}")
+        self.key, self.complaint = key, complaint
 
 
 @dataclass(frozen=True)
@@ -26,12 +37,18 @@ class ReadOptions:
     label_column: str | int | None = None  # a name, or a number from 1
     silence: str | Sequence[str] | None = None  # labels that mean no speech; commas divide a text
     scale: float | None = None  # multiplies every value
+    speech_labels: str | Sequence[str] | None = None  # the only labels that mean speech
+    markers: str | None = None  # what moments mean: "1,2", "pairs", "next" or "0.8s"
+    tier: str | Sequence[str] | None = None  # the tiers or speakers of a label file, or "all"
+    label_unit: str | None = None  # of a label file's times: "s", "ms" or "samples"
+    stream: str | None = None  # the name of an XDF file's stream of signal
+    wiring: dict[str, Any] | None = None  # a Cyton's channel settings; only from dataset.toml
 
     def __post_init__(self) -> None:
         for key, (is_valid, wanted) in _RULES.items():
             value = getattr(self, key)
             if value is not None and not is_valid(value):
-                raise InputError(f"{key} is {value!r}. Give {wanted}")
+                raise BadOptionError(key, f"is {value!r}. Give {wanted}")
 
     def over(self, defaults: "ReadOptions") -> Self:
         """These options, with `defaults` where they say nothing."""
@@ -41,9 +58,22 @@ class ReadOptions:
     @property
     def silent_labels(self) -> tuple[str, ...] | None:
         """The labels that mean no speech, if any were named."""
-        if isinstance(self.silence, str):
-            return (self.silence, *self.silence.split(","))
-        return None if self.silence is None else tuple(self.silence)
+        return _listed(self.silence)
+
+    @property
+    def label_rules(self) -> LabelRules:
+        """The options that say what labels mean."""
+        speech, tiers = _listed(self.speech_labels), _listed(self.tier)
+        if isinstance(self.tier, str):
+            tiers = tuple(self.tier.split(","))
+        return LabelRules(self.silent_labels, speech, self.markers, tiers, self.label_unit)
+
+
+def _listed(words: str | Sequence[str] | None) -> tuple[str, ...] | None:
+    """A text stands both for itself and for its parts between commas."""
+    if isinstance(words, str):
+        return (words, *words.split(","))
+    return None if words is None else tuple(map(str, words))
 
 
 def _is_number(value: Any) -> bool:
@@ -71,6 +101,12 @@ _RULES = {
         lambda value: _is_number(value) and 1e-12 <= abs(value) <= 1e12,
         "the number that turns the file's values into µV, such as 1e6 for volts",
     ),
+    "speech_labels": (_is_words, 'the labels that mean speech, such as "yes,no"'),
+    "markers": (markers.is_meaning, markers.MEANINGS),
+    "tier": (_is_words, 'the name of a tier or a speaker, a list of them, or "all"'),
+    "label_unit": (lambda value: value in time_unit.UNITS, "s, ms or samples"),
+    "stream": (lambda value: isinstance(value, str) and value != "", "a stream's name"),
+    "wiring": (lambda value: isinstance(value, dict), "a [wiring] table"),
 }
 
 
@@ -111,8 +147,12 @@ def _as_meant(key: str, value: Any) -> Any:
             return float(value) if key == "scale" else int(value)
         except ValueError:
             return value
-    if key in ("channels", "silence") and _is_number(value):
+    if key in ("channels", "silence", "speech_labels", "tier") and _is_number(value):
         return str(value)
-    if key == "silence" and isinstance(value, list):
+    if key == "wiring":
+        return wiring.checked(value)
+    if key == "markers" and isinstance(value, list):
+        return ",".join(map(str, value))
+    if key in ("silence", "speech_labels") and isinstance(value, list):
         return [str(item) for item in value]
     return value

@@ -9,14 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from speechflag.common.errors import InputError
-from speechflag.recordings import limits, quality, timeline
+from speechflag.labels import names as label_names
+from speechflag.labels.intervals import Interval, Labels, label_key
+from speechflag.recordings import bids, limits, quality, timeline, timing
 from speechflag.recordings.channels import numbered, select_channels
-from speechflag.recordings.contents import Contents
+from speechflag.recordings.contents import Contents, Events
 from speechflag.recordings.formats import read_contents
-from speechflag.recordings.labelling import find_labels
+from speechflag.recordings.labelling import FoundLabels, find_labels, within
 from speechflag.recordings.options import ReadOptions, dataset_options
+from speechflag.recordings.origin import Origin
 from speechflag.recordings.recording import Recording
-from speechflag.recordings.source import Source
+from speechflag.recordings.source import NotARecordingError, Source
 
 log = logging.getLogger(__name__)
 
@@ -27,9 +30,13 @@ def read_recording(path: str | os.PathLike[str], options: ReadOptions | None = N
     `options` override the nearest dataset.toml. Whatever was assumed or left out is logged, and
     kept in the recording's `notes`. Raises InputError for a file that cannot be read.
     """
-    recording = read_quietly(Path(path), options or ReadOptions())
+    return with_notes_logged(read_quietly(Path(path), options or ReadOptions()))
+
+
+def with_notes_logged(recording: Recording) -> Recording:
+    """The same recording, once its notes have been logged as warnings."""
     for note in recording.notes:
-        log.warning("%s: %s", path, note)
+        log.warning("%s: %s", recording.name, note)
     return recording
 
 
@@ -37,71 +44,80 @@ def read_quietly(path: Path, given: ReadOptions, labelled: bool = True) -> Recor
     """`read_recording` without logging the notes and, unless `labelled`, without the labels."""
     source = Source(path)
     options = given.over(dataset_options(path))
-    return assemble(source, read_contents(source, options), options, given, labelled)
+    contents = bids.with_sidecars(source, read_contents(source, options), options)
+    return assemble(source, contents, options, given, labelled)
 
 
 def assemble(
-    source: Source,
+    origin: Origin,
     contents: Contents,
     options: ReadOptions,
     given: ReadOptions,
     labelled: bool = True,
 ) -> Recording:
     """Apply the options, of which `given` are the caller's own, to what a file holds."""
-    contents = _without_unusable_rows(source, contents)
-    rate = _rate(source, contents, options, given)
+    contents = _without_unusable_rows(origin, contents)
+    rate, positions = timing.settle(origin, contents, options, given)
     rows = contents.microvolts
     if options.scale:
         rows *= options.scale
     names = contents.names or numbered(rows.shape[1])
-    selected = None
+    selected = contents.selected
     if options.channels is not None:
-        selected = select_channels(names, options.channels, source.path)
-    for warning in quality.amplitude_warnings(rows, selected or range(len(names))):
-        source.note(warning)
-    positions = _positions(source, contents, rate)
-    limits.check_shape(source.path, int(positions[-1]) + 1, len(names))
+        selected = select_channels(names, options.channels, origin.name)
+    origin.note(*quality.amplitude_warnings(rows, selected or range(len(names))))
+    limits.check_shape(origin.name, int(positions[-1]) + 1, len(names))
+    contents = replace(contents, events=_events_on_time_line(contents, positions, rate))
+    found = FoundLabels()
+    if labelled:
+        found = find_labels(origin, contents, positions, rate, options, given)
+    if (powers := contents.band_powers) is not None:
+        powers = np.column_stack((positions[powers[:, 0]], powers[:, 1:]))
     start_time, timestamps = contents.start_time, None
     if contents.times is not None:
         start_time = timeline.start_time(positions, contents.times, rate)
-        timestamps = np.full(positions[-1] + 1, np.nan)
-        timestamps[positions] = contents.times
-    labels, label_source = (
-        find_labels(source, contents, positions, rate, options, given) if labelled else (None, "")
-    )
-    if (powers := contents.band_powers) is not None:
-        powers = np.column_stack((positions[powers[:, 0]], powers[:, 1:]))
-    microvolts, gaps = timeline.fill_gaps(rows, positions)
+    recorded, length = _recorded_rows(origin, contents, found.labels, positions, rate)
+    if contents.times is not None:
+        timestamps = np.full(length, np.nan)
+        timestamps[positions[recorded]] = contents.times[recorded]
+    microvolts, gaps = timeline.fill_gaps(rows[recorded], positions[recorded], length)
+    labels = found.labels and within(found.labels, length / rate)
+    mains = options.mains or contents.mains
     return Recording(
         microvolts,
         rate,
         names,
         contents.format,
-        source.path,
-        mains=options.mains and int(options.mains),
+        origin.file,
+        mains=mains and int(mains),
         selected=selected,
         gaps=gaps,
-        labels=labels,
+        labels=labels.speech if labels else None,
         start_time=start_time,
         timestamps=timestamps,
         band_powers=powers,
         epochs=contents.epochs,
-        label_source=label_source,
+        label_source=found.source,
         other_columns=contents.other_columns,
-        notes=tuple(source.notes),
+        notes=tuple(origin.notes),
+        activities=labels.activities if labels else (),
+        label_fault=found.fault,
+        wiring=contents.wiring or options.wiring,
     )
 
 
-def _without_unusable_rows(source: Source, contents: Contents) -> Contents:
+def _without_unusable_rows(origin: Origin, contents: Contents) -> Contents:
     blank = np.isnan(contents.microvolts[:, 0])
     if blank.all():
-        raise InputError(f"{source.path} holds no samples. Check that the board was streaming")
+        raise NotARecordingError(
+            f"{origin.name} holds no samples. Check that the board was streaming"
+        )
     if blank.any():
-        source.note(f"took {blank.sum()} rows without values as lost samples")
+        origin.note(f"took {blank.sum()} rows without values as lost samples")
         contents = contents.keep(~blank)
     count, kind = quality.start_up_rows(contents.microvolts)
     if count:
-        source.note(f"left out the first row, which is {kind}: the board was starting")
+        origin.note(f"left out the first row, which is {kind}: the board was starting")
         contents = contents.keep(slice(count, None))
     if contents.start_time and contents.rate and contents.positions is not None:
         skipped = float(contents.positions[0] / contents.rate)
@@ -109,41 +125,52 @@ def _without_unusable_rows(source: Source, contents: Contents) -> Contents:
     return contents
 
 
-def _rate(source: Source, contents: Contents, options: ReadOptions, given: ReadOptions) -> int:
-    stated = contents.rate
-    if stated is None:
-        if options.rate:
-            return int(options.rate)
-        if contents.usual_rate:
-            source.note(f"states no rate; assumed {contents.usual_rate} Hz (--rate changes it)")
-            return contents.usual_rate
-        raise InputError(
-            f"{source.path} does not state its sample rate. "
-            "Give --rate, or put a line like rate = 250 in a dataset.toml beside or above it"
-        )
-    if not 1 <= stated <= limits.MAX_RATE or abs(stated - round(stated)) > 1e-5 * stated:
-        raise InputError(
-            f"{source.path} has a rate of {stated:g} Hz. "
-            f"Export it at a whole number of samples a second, up to {limits.MAX_RATE}"
-        )
-    rate = round(stated)
-    if given.rate and given.rate != rate:
-        raise InputError(
-            f"{source.path} was recorded at {rate} Hz, but --rate says {given.rate:g}. "
-            "Leave --rate out: it is for files that do not state their rate"
-        )
-    if options.rate and options.rate != rate:
-        source.note(f"was recorded at {rate} Hz, so dataset.toml's {options.rate:g} is ignored")
-    return rate
+def _events_on_time_line(
+    contents: Contents, positions: NDArray[np.int64], rate: int
+) -> tuple[Events, ...]:
+    """The events, moved as their rows were when first rows and long pauses were taken out."""
+    if not contents.events:
+        return ()
+    own_rate = contents.rate or rate
+    places = contents.places
+    # Each row's end counts too, so that an event keeps its length beside a shortened pause.
+    breaks = np.flatnonzero(np.diff(positions - places))
+    rows = np.concatenate(([0], np.column_stack((breaks, breaks + 1)).ravel()))
+    moved = (positions - places)[rows]
+    if own_rate == rate and not moved.any():
+        return contents.events
+    knots = places[rows] + np.arange(len(rows)) % 2
+
+    def move(seconds: float) -> float:
+        place = seconds * own_rate
+        return round(float(place + np.interp(place, knots, moved)) / rate, 9)
+
+    return tuple(
+        events._replace(intervals=[Interval(move(a), move(b), t) for a, b, t in events.intervals])
+        for events in contents.events
+    )
 
 
-def _positions(source: Source, contents: Contents, rate: int) -> NDArray[np.int64]:
-    positions = contents.positions
-    if positions is None:
-        return np.arange(len(contents.microvolts))
-    if contents.cycle and contents.times is not None:
-        positions = timeline.add_hidden_losses(positions, contents.cycle, contents.times, rate)
-    shortened = timeline.shorten_pauses(positions, timeline.MAX_PAUSE_S * rate, rate)
-    if shortened[-1] != positions[-1] - positions[0]:
-        source.note("its clock or counter jumps by over an hour; took that as a gap of a second")
-    return shortened
+def _recorded_rows(
+    origin: Origin,
+    contents: Contents,
+    labels: Labels | None,
+    positions: NDArray[np.int64],
+    rate: int,
+) -> tuple[slice | NDArray[np.bool_], int]:
+    """The rows that are not filler, as `BAD_ACQ_SKIP` marks it, and the time line's length."""
+    length = int(positions[-1]) + 1
+    own = (label for events in contents.events for label in events.intervals)
+    skipped = [label for label in own if label_key(label.text) == label_names.SKIPPED]
+    skipped += labels.skipped if labels else ()
+    if not skipped:
+        return slice(None), length
+    recorded = np.ones(len(positions), bool)
+    for start, end, _ in skipped:
+        first, stop = np.searchsorted(positions, np.rint([start * rate, end * rate]))
+        recorded[first:stop] = False
+    if not recorded.any():
+        raise InputError(f"all of {origin.name} is marked BAD_ACQ_SKIP. Remove that mark")
+    last = int(positions[recorded][-1]) + 1
+    # Less than a second at the end only fills up an EDF file's last record.
+    return recorded, last if length - last < rate else length

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +32,7 @@ class Recording:
     """Every electrode of one file, on an unbroken time line.
 
     Row `i` of `microvolts` (samples, channels) is the signal at `i / rate` seconds. Rows inside
-    a gap repeat the row before it.
+    a gap repeat the row before it or, in a gap at the very start, the row after it.
     """
 
     microvolts: NDArray[np.float64]
@@ -58,7 +58,10 @@ class Recording:
     other_columns: tuple[str, ...] = ()  # columns of the file that are not electrodes
     notes: tuple[str, ...] = ()  # what the reader assumed, dropped or doubts
     # Labelled stretches that are not speech, each with its name: "chewing", "blinking".
+    # Where one overlaps a label of speech, the wearer was speaking.
     activities: tuple[Interval, ...] = ()
+    label_fault: str = ""  # why the file's labels must not be trained or scored on
+    wiring: dict[str, Any] | None = None  # a Cyton's channel settings, where they are known
 
     @property
     def name(self) -> str:

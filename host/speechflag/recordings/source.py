@@ -13,6 +13,7 @@ from typing import IO, Any
 from speechflag.common import text
 from speechflag.common.errors import InputError
 from speechflag.recordings import limits
+from speechflag.recordings.origin import Origin
 
 _HEAD_BYTES = 1 << 18
 _HEAD_LINES = 120
@@ -22,15 +23,15 @@ _PADDING = "\0\x1a\udcff"  # left by a crash, by DOS, and by erased flash
 
 
 class NotARecordingError(InputError):
-    """The file is of no known format, unlike one that is known and damaged."""
+    """The file holds no signal that is read, unlike a recording that is damaged."""
 
 
-class Source:
-    """One file, plain, gzipped or alone in a zip archive. Readers add to its `notes`."""
+class Source(Origin):
+    """One file, plain, gzipped or alone in a zip archive."""
 
     def __init__(self, path: Path) -> None:
+        super().__init__(path, str(path))
         self.path = path
-        self.notes: list[str] = []
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name one recording in it")
         if path.exists() and not path.is_file():
@@ -49,13 +50,8 @@ class Source:
         with self._open() as stream:
             self.head = stream.read(_HEAD_BYTES)
         if not self.head.strip(b" \t\r\n\0\xef\xbb\xbf\xff\xfe") and len(self.head) < _HEAD_BYTES:
-            raise InputError(f"{path} is empty. Check that the recording was saved")
+            raise NotARecordingError(f"{path} is empty. Check that the recording was saved")
         self._encoding = text.sniff_encoding(self.head)
-
-    def note(self, note: str | None) -> None:
-        """Remember, once, something that the user should be told."""
-        if note and note not in self.notes:
-            self.notes.append(note)
 
     def mend(self, decoded: str) -> str:
         """Text from this file with its legacy characters mended."""
@@ -71,7 +67,14 @@ class Source:
         lines = head.replace("\ufeff", "").split("\n")
         if len(self.head) == _HEAD_BYTES and len(lines) > 1:
             lines.pop()
-        return [] if any("\0" in line for line in lines[:4]) else lines[:_HEAD_LINES]
+        if any("\0" in line for line in lines[:4]):
+            return []
+        return text.join_quoted_lines("\n".join(lines[:_HEAD_LINES])).split("\n")
+
+    @cached_property
+    def top(self) -> str:
+        """The lines in which a header may be, with ordinary spaces in place of no-break ones."""
+        return text.plain_spaces(text.repair("\n".join(self.lines[:20]))[0])
 
     def chunks(self) -> Iterator[bytes]:
         """The unpacked bytes, a piece at a time."""
@@ -85,16 +88,26 @@ class Source:
         with self._open() as stream, io.TextIOWrapper(stream, self._encoding, errors) as file:
             number = 1
             while block := file.read(_BLOCK):
-                rest = file.readline(limits.MAX_LINE)
-                if len(rest) == limits.MAX_LINE and rest[-1] not in _PADDING + "\n":
-                    line = number + block.count("\n")
-                    raise InputError(
-                        f"{self.path}, line {line}: longer than {limits.MAX_LINE} characters, "
-                        "the limit. Save the file with a row for each sample"
-                    )
-                block += rest
-                yield number, block.rstrip(_PADDING) if block[-1] in _PADDING else block
+                block += file.readline(limits.MAX_LINE + 1)
+                for _ in range(text.MAX_CELL_LINES if '"' in block else 0):
+                    if block.count('"') % 2:  # it may end inside a quoted cell
+                        block += file.readline(limits.MAX_LINE + 1)
+                filled = block.rstrip(_PADDING) if block[-1] in _PADDING else block
+                self.check_line_lengths(number, filled)
+                yield number, text.join_quoted_lines(filled)
                 number += block.count("\n")
+
+    def check_line_lengths(self, first: int, lines: str) -> None:
+        """Refuse a line that is too long, in text that starts at line `first`."""
+        half = limits.MAX_LINE // 2
+        if all(lines.find("\n", at, at + half) >= 0 for at in range(0, len(lines) - half, half)):
+            return
+        for number, line in enumerate(lines.split("\n"), first):
+            if len(line) > limits.MAX_LINE:
+                raise InputError(
+                    f"{self.path}, line {number}: longer than {limits.MAX_LINE} characters, "
+                    "the limit. Save the file with a row for each sample"
+                )
 
     @contextmanager
     def _open(self) -> Iterator[IO[bytes]]:
@@ -123,7 +136,7 @@ class Source:
 
     def _member(self, archive: zipfile.ZipFile) -> zipfile.ZipInfo:
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-            raise InputError(f"{self.path} is a spreadsheet or a document. Save it as CSV")
+            raise NotARecordingError(f"{self.path} is a spreadsheet or a document. Save it as CSV")
         members = [
             member
             for member in archive.infolist()

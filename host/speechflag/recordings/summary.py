@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from speechflag.common.terminal import printable
 from speechflag.recordings.quality import dead_channels
 from speechflag.recordings.recording import Recording
 
@@ -72,7 +73,7 @@ def describe(summary: dict[str, Any]) -> str:
     facts["epochs"] = _tally(summary["epochs"])
     facts["not signal"] = _listed(list(dict.fromkeys(summary["other_columns"])))
     lines = [f"{name:<12}{fact}" for name, fact in facts.items() if fact]
-    return "\n".join(_printable(line) for line in (*lines, "", *_channel_table(summary)))
+    return "\n".join(printable(line) for line in (*lines, "", *_channel_table(summary)))
 
 
 def _channel_table(summary: dict[str, Any]) -> list[str]:
@@ -94,8 +95,3 @@ def _tally(counts: dict[str, int]) -> str:
 def _listed(words: list[str]) -> str:
     more = len(words) - _SHOWN_WORDS
     return ", ".join(words[:_SHOWN_WORDS]) + (f" and {more} more" if more > 0 else "")
-
-
-def _printable(line: str) -> str:
-    """A file's own text must not steer the terminal."""
-    return "".join(letter if letter.isprintable() else "?" for letter in line)

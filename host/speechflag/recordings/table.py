@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from speechflag.common.errors import InputError
 from speechflag.common.text import is_comment, looks_numeric
-from speechflag.recordings import limits
+from speechflag.recordings import clock_text, limits
 from speechflag.recordings.cells import Cells
 from speechflag.recordings.layout import (
     COMMA_SPACE,
@@ -48,6 +48,7 @@ class Table:
     signal: NDArray[np.float64]
     numbers: dict[int, NDArray[np.float64]]
     texts: dict[int, TextColumn]
+    clock: NDArray[np.float64] | None  # seconds from the first row
 
 
 def append_rows(rows: NDArray[np.float64], more: NDArray[np.float64]) -> None:
@@ -63,13 +64,18 @@ def read_table(
     signal: Sequence[int],
     numbers: Sequence[int | None] = (),
     texts: Sequence[int | None] = (),
+    clock: int | None = None,
 ) -> Table:
-    """Read the electrodes, other numbers (NaN where blank) and text. None stands for no column."""
+    """Read the electrodes, other numbers (NaN where blank), text and a column of times of day.
+
+    None stands for no column.
+    """
     first = source.lines[layout.first_line - 1 :]
     row_bytes = sum(len(line) + 2 for line in first) / len(first)
     wide = 4 if b"\0" in source.head[:64] else 1  # UTF-16 and UTF-32
     limits.check_shape(source.path, int(source.size / row_bytes / wide / 1.25), len(signal))
-    parser = _Parser(source, layout, list(signal), _given(numbers), _given(texts))
+    parser = _Parser(source, layout, list(signal), _given(numbers), _given(texts), clock)
+    times = [np.empty(0)]
     rows, extras = np.empty((0, len(signal))), np.empty((0, len(parser.numbers)))
     codes: list[list[NDArray[np.int32]]] = [[] for _ in parser.texts]
     books: list[dict[bytes, int]] = [{} for _ in parser.texts]
@@ -84,6 +90,8 @@ def read_table(
         limits.check_shape(source.path, len(rows) + len(new_rows), len(signal))
         append_rows(rows, new_rows)
         append_rows(extras, new_extras)
+        if clock is not None:
+            times.append(clock_text.seconds_of_day(new_texts.pop()))
         for cells, book, parts in zip(new_texts, books, codes, strict=True):
             parts.append(np.array([book.setdefault(cell, len(book)) for cell in cells], np.int32))
     if parser.footer:
@@ -95,6 +103,7 @@ def read_table(
             column: TextColumn(np.concatenate(parts), [_tidy(source, cell) for cell in book])
             for column, book, parts in zip(parser.texts, books, codes, strict=True)
         },
+        clock_text.running(np.concatenate(times)),
     )
 
 
@@ -114,9 +123,11 @@ class _Parser:
         signal: list[int],
         numbers: list[int],
         texts: list[int],
+        clock: int | None,
     ) -> None:
         self.source, self.layout = source, layout
         self.signal, self.numbers, self.texts = signal, numbers, texts
+        self._as_bytes = texts if clock is None else [*texts, clock]
         self.footer: tuple[int, str] | None = None
         # A row may lack only cells that are text or sometimes blank; else its columns shifted.
         always = [column for column in layout.numeric if all(r[column] for r in layout.sample[:-1])]
@@ -186,7 +197,7 @@ class _Parser:
             return None
         if not np.isfinite(signal).all():
             return None
-        return signal, numbers, [cells.texts(column) for column in self.texts]
+        return signal, numbers, [cells.texts(column) for column in self._as_bytes]
 
     def _carefully(self, first: int, lines: list[str]) -> _Block:
         signal, numbers, texts = [], [], []
@@ -210,11 +221,13 @@ class _Parser:
             cells += [""] * (width - len(cells))
             signal.append(self._electrodes(number, cells))
             numbers.append([self.layout.number(cells[column]) for column in self.numbers])
-            texts.append([cells[column].encode(errors="surrogateescape") for column in self.texts])
+            texts.append(
+                [cells[column].encode(errors="surrogateescape") for column in self._as_bytes]
+            )
         return (
             np.array(signal, float).reshape(len(signal), len(self.signal)),
             np.array(numbers, float).reshape(len(signal), len(self.numbers)),
-            [[row[place] for row in texts] for place in range(len(self.texts))],
+            [[row[place] for row in texts] for place in range(len(self._as_bytes))],
         )
 
     def _is_blank(self, cells: list[str]) -> bool:

@@ -4,6 +4,7 @@ from speechflag.recordings.contents import Contents
 from speechflag.recordings.formats import (
     bdf,
     brainflow,
+    edf,
     emotiv,
     feis,
     gui,
@@ -16,7 +17,7 @@ from speechflag.recordings.options import ReadOptions
 from speechflag.recordings.source import NotARecordingError, Source
 
 # The most particular first: an SD card's hex can pass for decimals, and any table for plain CSV.
-_FORMATS = (bdf, through_mne, thinkgear, sd_card, gui, feis, emotiv, brainflow, plain_csv)
+_FORMATS = (bdf, edf, through_mne, thinkgear, sd_card, gui, feis, emotiv, brainflow, plain_csv)
 
 
 def read_contents(source: Source, options: ReadOptions) -> Contents:

@@ -6,27 +6,18 @@ from numpy.typing import NDArray
 from speechflag.common.errors import InputError
 from speechflag.recordings import limits, quality
 from speechflag.recordings.contents import Contents
+from speechflag.recordings.formats.edf_header import BDF_MAGIC, LABEL, PHYSICAL_MAX, SAMPLES, field
 from speechflag.recordings.options import ReadOptions
 from speechflag.recordings.source import Source
 from speechflag.recordings.table import append_rows
 
-MAGIC = b"\xffBIOSEMI"
 _GANGLION_UV_PER_COUNT = 1.2e6 / 76.5 / 8388607
 _GANGLION_RANGE = "15686"
-# Where each field starts in the 256 bytes that describe a signal, and its length.
-_LABEL, _PHYSICAL_MAX, _SAMPLES = (0, 16), (112, 8), (216, 8)
 _DECLARED_UV_PER_COUNT = 187500 / 8388607
 
 
-def _field(head: bytes, field: tuple[int, int]) -> list[str]:
-    signals = int(head[252:256]) if head[252:256].strip().isdigit() else 0
-    start, length = 256 + field[0] * signals, field[1]
-    cells = (head[start + length * signal :][:length] for signal in range(signals))
-    return [cell.decode("latin-1").strip(" \0") for cell in cells]
-
-
 def _electrodes(head: bytes) -> int:
-    labels = _field(head, _LABEL)
+    labels = field(head, LABEL)
     count = 0
     while labels[count : count + 1] == [f"EEG {count + 1}"]:
         count += 1
@@ -34,18 +25,20 @@ def _electrodes(head: bytes) -> int:
 
 
 def recognises(source: Source) -> bool:
-    """Signals named `EEG 1` and on, in the GUI's one range. Any other BDF is left to MNE."""
+    """Signals named `EEG 1` and on, in the GUI's one range. The GUI never writes BDF+."""
     head = source.head
-    if not head.startswith(MAGIC) or not _electrodes(head):
+    if head[192:196] == b"BDF+" or "Status" in field(head, LABEL):
         return False
-    return _field(head, _PHYSICAL_MAX)[0].partition(".")[0] == "187500"
+    if not head.startswith(BDF_MAGIC) or not _electrodes(head):
+        return False
+    return field(head, PHYSICAL_MAX)[0].partition(".")[0] == "187500"
 
 
 def read(source: Source, options: ReadOptions) -> Contents:
     """Read every whole record, whatever number the header declares."""
     head, channels = source.head, _electrodes(source.head)
     try:
-        lengths = [int(cell) for cell in _field(head, _SAMPLES)]
+        lengths = [int(cell) for cell in field(head, SAMPLES)]
         rate = lengths[0] / float(head[244:252])
         if min(lengths) < 1 or len({*lengths[:channels]}) > 1 or max(lengths) > limits.MAX_RATE:
             raise ValueError
@@ -58,7 +51,7 @@ def read(source: Source, options: ReadOptions) -> Contents:
     if declared.isdigit() and 0 < len(counts) < int(declared) * lengths[0]:
         whole = len(counts) // lengths[0]
         source.note(f"holds {whole} whole records of the {int(declared)} that it declares")
-    if channels == 4 and _field(head, _PHYSICAL_MAX)[-1].startswith(_GANGLION_RANGE):
+    if channels == 4 and field(head, PHYSICAL_MAX)[-1].startswith(_GANGLION_RANGE):
         counts *= _GANGLION_UV_PER_COUNT
         source.note(
             "is from a Ganglion, whose BDF header overstates the scale 11.95 times; corrected "
@@ -68,8 +61,8 @@ def read(source: Source, options: ReadOptions) -> Contents:
         counts *= _DECLARED_UV_PER_COUNT
         if not options.scale:
             source.note(_doubt(counts))
-    others = tuple(_field(head, _LABEL)[channels:])
-    return Contents("openbci-bdf", counts, rate=rate, other_columns=others)
+    others = tuple(field(head, LABEL)[channels:])
+    return Contents("openbci-bdf", counts, rate=rate, other_columns=others, label_choices=())
 
 
 def _read_counts(source: Source, lengths: list[int], channels: int) -> NDArray[np.float64]:

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from speechflag.common.errors import InputError
 from speechflag.recordings import counters
+from speechflag.recordings.clock_text import find_clock_column
 from speechflag.recordings.contents import Contents
 from speechflag.recordings.layout import Layout, sniff_layout
 from speechflag.recordings.options import ReadOptions
-from speechflag.recordings.source import Source
+from speechflag.recordings.source import NotARecordingError, Source
 from speechflag.recordings.table import read_table
 from speechflag.recordings.timeline import unix_seconds
 
@@ -25,7 +25,7 @@ def layout_of(source: Source) -> Layout:
     """The layout of a file whose header promises a table."""
     layout = sniff_layout(source)
     if layout is None:
-        raise InputError(
+        raise NotARecordingError(
             f"{source.path} has a header but no samples. Check that the board was streaming"
         )
     return layout
@@ -71,12 +71,14 @@ def read_openbci_rows(
     )
     label = find_column(layout.names, options.label_column)
     bands = [layout.names.index(name) for name in BAND_COLUMNS if name in layout.names]
-    table = read_table(source, layout, electrodes, (index, clock, *bands), (label,))
+    text_clock = find_clock_column(layout) if clock is None else None
+    table = read_table(source, layout, electrodes, (index, clock, *bands), (label,), text_clock)
     counter = table.numbers[index]
     contents = Contents(
         kind,
         table.signal,
         times=None if clock is None else unix_seconds(table.numbers[clock]),
+        clock=table.clock,
         label_column=None if label is None else table.texts[label],
         other_columns=other_columns(layout, electrodes),
     )

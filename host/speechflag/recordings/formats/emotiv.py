@@ -17,7 +17,7 @@ from speechflag.recordings.timeline import unix_seconds
 
 def recognises(source: Source) -> bool:
     """The headset's own counter is among the columns."""
-    return any("eeg.counter" in line.lower() for line in source.lines[:20])
+    return "eeg.counter" in source.top.lower()
 
 
 def read(source: Source, options: ReadOptions) -> Contents:
@@ -35,8 +35,7 @@ def read(source: Source, options: ReadOptions) -> Contents:
     if not electrodes or counter is None:
         raise InputError(f"{source.path} has no columns such as EEG.AF3. Export it with its EEG")
     table = read_table(source, layout, electrodes, (counter, time), (label,))
-    settings = "\n".join(source.lines[: layout.first_line])
-    stated = re.search(r"sampling rate:\s*(?:eeg_)?(\d{1,9})", settings, re.IGNORECASE)
+    stated = re.search(r"sampling rate:\s*(?:eeg_)?(\d{1,9})", source.top, re.IGNORECASE)
     period = 128 if table.numbers[counter].max(initial=0) < 128 else 256  # it wraps each second
     positions, cycle = counters.from_counter(table.numbers[counter], period)
     contents = Contents(

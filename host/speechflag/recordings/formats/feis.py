@@ -31,7 +31,7 @@ class _Piece(NamedTuple):
 
 
 def _header(source: Source) -> re.Match[str] | None:
-    return _HEADER.search("\n".join(source.lines[:20]))
+    return _HEADER.search(source.top)
 
 
 def recognises(source: Source) -> bool:

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from speechflag.common.errors import InputError
-from speechflag.common.text import is_comment
+from speechflag.common.text import is_comment, plain_spaces
 from speechflag.recordings.channels import channel_key, looks_like_electrode
 from speechflag.recordings.contents import Contents
 from speechflag.recordings.formats.columns import (
@@ -13,6 +13,7 @@ from speechflag.recordings.formats.columns import (
     layout_of,
     read_openbci_rows,
 )
+from speechflag.recordings.formats.remarks import with_remarks
 from speechflag.recordings.layout import Layout, filled_width
 from speechflag.recordings.options import ReadOptions
 from speechflag.recordings.source import Source
@@ -23,14 +24,14 @@ _GUI_NAME = re.compile(r"EXG Channel \d{1,4}", re.IGNORECASE)
 
 def recognises(source: Source) -> bool:
     """A file has the GUI's title or, if that was cut off, its column names."""
-    top = "\n".join(source.lines[:20])
-    return bool(_TITLE.search(top) or re.search(r"Sample Index\W+EXG Channel 0", top))
+    return bool(_TITLE.search(source.top) or re.search(r"Sample Index\W+EXG Channel 0", source.top))
 
 
 def read(source: Source, options: ReadOptions) -> Contents:
     """Read the index, the electrodes after it, and the time if there is one."""
     layout = layout_of(source)
     header = "\n".join(filter(is_comment, source.lines[: layout.first_line]))
+    header = plain_spaces(source.mend(header))
     if "%Board" in header and not any(layout.names):
         layout = _without_placeholder(source, layout)
     electrodes = [column for column, name in enumerate(layout.names) if _GUI_NAME.fullmatch(name)]
@@ -47,7 +48,9 @@ def read(source: Source, options: ReadOptions) -> Contents:
     names = [layout.names[column] for column in electrodes]
     names = [channel_key(name) if _GUI_NAME.fullmatch(name) else name for name in names]
     return replace(
-        read_openbci_rows(source, layout, options, kind, electrodes, index or 0),
+        with_remarks(
+            source, read_openbci_rows(source, layout, options, kind, electrodes, index or 0)
+        ),
         names=tuple(names) if all(names) else (),
         rate=float(rate[1].replace(",", ".")) if rate else None,
         usual_rate=250 if kind == "openbci-sd-converted" else None,

@@ -12,7 +12,8 @@ from speechflag.recordings import counters
 from speechflag.recordings.channels import channel_words, looks_like_electrode
 from speechflag.recordings.contents import Contents
 from speechflag.recordings.formats.columns import find_column, layout_of, other_columns
-from speechflag.recordings.formats.time_column import with_time_column
+from speechflag.recordings.formats.remarks import is_saved_signal, with_remarks
+from speechflag.recordings.formats.time_column import with_sample_clock, with_time_column
 from speechflag.recordings.layout import Layout, filled_width, sniff_layout
 from speechflag.recordings.options import ReadOptions
 from speechflag.recordings.source import Source
@@ -39,6 +40,7 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source, options: ReadOptions) -> Contents:
     """Read as electrodes the columns of numbers that neither name nor content marks as other."""
+    is_saved = is_saved_signal(source)
     layout = layout_of(source)
     _check_header(source, layout)
     label = find_column(layout.names, options.label_column)
@@ -66,7 +68,8 @@ def read(source: Source, options: ReadOptions) -> Contents:
         columns = [column for column, is_mark in zip(columns, marks, strict=True) if not is_mark]
     names = _apply_units(source, layout, columns, rows)
     others = other_columns(layout, columns)
-    if left_out := other_columns(layout, [*columns, -1 if label is None else label]):
+    left_out = other_columns(layout, [*columns, -1 if label is None else label])
+    if left_out and not is_saved:
         source.note(f"took {len(columns)} columns as electrodes, but not {', '.join(left_out)}")
     contents = Contents(
         "csv",
@@ -79,6 +82,9 @@ def read(source: Source, options: ReadOptions) -> Contents:
         values = table.numbers[counter]
         period = {127.0: 128, 254.0: 256, 255.0: 256}.get(float(values.max(initial=0)))
         contents = replace(contents, positions=counters.from_counter(values, period)[0])
+    contents = with_remarks(source, contents)
+    if time is not None and is_saved:
+        return with_sample_clock(source, contents, table.numbers[time])
     if time is not None:
         title = f"{layout.names[time]} {layout.units[time]}".strip() or layout.title(time)
         contents = with_time_column(source, contents, table.numbers[time], title, options.rate)

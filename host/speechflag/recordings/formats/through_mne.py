@@ -1,36 +1,31 @@
-"""EDF, BDF, FIF and BrainVision files, read by MNE."""
+"""FIF and BrainVision files, read by MNE, and MNE's Raw objects."""
 
 import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from speechflag.common.errors import InputError, require
-from speechflag.recordings import limits, quality
-from speechflag.recordings.channels import looks_like_electrode
-from speechflag.recordings.conform import resample_rows
-from speechflag.recordings.contents import Contents
-from speechflag.recordings.formats import bdf
+from speechflag.labels.intervals import Interval, label_key
+from speechflag.recordings import limits
+from speechflag.recordings.contents import Contents, Events
+from speechflag.recordings.formats import sensors
 from speechflag.recordings.options import ReadOptions
+from speechflag.recordings.origin import Origin
 from speechflag.recordings.source import Source
 
 _FIF_FILE_ID = b"\0\0\0\x64\0\0\0\x1f"
 _ELECTRODE_TYPES = {"eeg", "emg", "eog", "ecg", "seeg", "ecog", "dbs", "bio"}
-_OTHERS = ("acc", "gyro", "marker", "trigger", "time", "counter", "battery")
-_SUFFIXES = {"edf": ".edf", "bdf": ".bdf", "fif": ".fif", "brainvision": ".vhdr"}
+_SUFFIXES = {"fif": ".fif", "brainvision": ".vhdr"}
+_JOINS = {"new segment/", "boundary", "bad boundary"}
 
 
 def _kind(source: Source) -> str | None:
     head = source.head
-    if head.startswith(bdf.MAGIC):
-        return "bdf"
-    if head.startswith(b"0       ") and head[168:184].count(b".") >= 4:  # its date and time
-        return "edf"
     if head.startswith(_FIF_FILE_ID):
         return "fif"
     first = head[:80].lower().replace(b" ", b"")
@@ -43,16 +38,14 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source, options: ReadOptions) -> Contents:
-    """Read the channels that measure the body, leaving triggers and other sensors."""
+    """Read the channels that measure the body, with annotations and triggers as events."""
     kind = _kind(source) or ""
-    mne = require("mne", "train")
+    mne = require("mne", "formats")
     with _as_named_file(source, kind) as path, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
             raw = getattr(mne.io, f"read_raw_{kind}")(path, verbose="error")
-            picks = _electrodes(source, raw)
-            limits.check_shape(source.path, raw.n_times, len(picks))
-            rows = np.ascontiguousarray(raw.get_data(picks, verbose="error").T)
+            return raw_contents(source, raw, kind, options)
         except InputError:
             raise
         except Exception as error:  # MNE reports a damaged file with errors of many types
@@ -61,44 +54,61 @@ def read(source: Source, options: ReadOptions) -> Contents:
                 f"MNE cannot read {source.path} as {kind.upper()}: {reason}. "
                 "Check that it is whole, and that any files it refers to are beside it"
             ) from error
+
+
+def raw_contents(origin: Origin, raw: Any, kind: str, options: ReadOptions) -> Contents:
+    """What an MNE Raw holds. `kind` is the name of its format."""
+    types = raw.get_channel_types()
+    channels = [
+        sensors.Channel(name, "V" if typed in _ELECTRODE_TYPES else "", typed in _ELECTRODE_TYPES)
+        for name, typed in zip(raw.ch_names, types, strict=True)
+    ]
+    picks = sensors.choose_electrodes(origin, channels, options)
+    limits.check_shape(origin.name, raw.n_times, len(picks))
+    rows = np.array(raw.get_data(picks, verbose="error").T, float, order="C")
     rows[~np.isfinite(rows).all(axis=1)] = np.nan
-    # No electrode changes by a twentieth of a volt from each sample to the next.
-    if not options.scale and (quality.typical_step(rows[~np.isnan(rows[:, 0])]) or 0) > 0.05:
-        source.note(
-            "amplitudes are implausibly large for the volts that it declares, so they were "
-            "taken as µV, as with --scale 1e-6 (--scale 1 keeps them)"
-        )
-    else:
-        rows *= 1e6
-    rate = raw.info["sfreq"]
-    if rate >= 1 and abs(rate - round(rate)) > 1e-5 * rate:
-        source.note(f"resampled from {rate:g} to {round(rate)} Hz")
-        rows = resample_rows(rows, Fraction(round(rate) / rate).limit_denominator(10_000))
-        rate = round(rate)
+    sensors.scale_to_microvolts(origin, rows, [channels[pick].unit for pick in picks], options)
+    rows, rate = sensors.at_whole_rate(origin, rows, raw.info["sfreq"])
     names = tuple(raw.ch_names[pick] for pick in picks)
-    # The other formats give local time with no zone.
-    date = raw.info["meas_date"] if kind == "fif" else None
+    if bad := [name for name in names if name in raw.info["bads"]]:
+        origin.note(f"marks {', '.join(bad)} as bad; --channels leaves that out")
+    others = tuple(name for name in raw.ch_names if name not in names)
+    events = _events(origin, raw, types, options)
+    # BrainVision gives local time with no zone.
+    date = None if kind == "brainvision" else raw.info["meas_date"]
     return Contents(
         kind,
         rows,
         names,
         rate=rate,
         start_time=date and date.timestamp() + raw.first_time,
-        other_columns=tuple(name for name in raw.ch_names if name not in names),
+        events=events,
+        other_columns=others,
+        label_choices=("annotations",) * bool(len(raw.annotations)) + others,
+        mains=next((mains for mains in (50, 60) if raw.info["line_freq"] == mains), None),
     )
 
 
-def _electrodes(source: Source, raw: Any) -> list[int]:
-    # EDF has no channel types, so MNE calls an accelerometer EEG too, and Emotiv's counter.
-    from_emotiv = {"COUNTER", "INTERPOLATED"} <= {name.upper() for name in raw.ch_names}
-    picks = []
-    for index, (name, kind) in enumerate(zip(raw.ch_names, raw.get_channel_types(), strict=True)):
-        other = not looks_like_electrode(name) if from_emotiv else name.lower().startswith(_OTHERS)
-        if kind in _ELECTRODE_TYPES and not other:
-            picks.append(index)
-    if not picks:
-        raise InputError(f"{source.path} has no EEG or EMG channels. Set their types in MNE")
-    return picks
+def _events(origin: Origin, raw: Any, types: list[str], options: ReadOptions) -> tuple[Events, ...]:
+    rate, own = raw.info["sfreq"], raw.annotations
+    # A Raw's annotations count from the start of the measurement, even after it is cropped.
+    # FIF keeps them in 32 bits, so each is put back on its sample.
+    starts = np.rint((own.onset - raw.first_time) * rate) / rate
+    ends = np.rint((own.onset + own.duration - raw.first_time) * rate) / rate
+    texts = [str(text).removeprefix("Comment/") for text in own.description]
+    annotations = [*map(Interval, starts.tolist(), ends.tolist(), texts)]
+    if joins := [a for a in annotations if a.start > 1.5 / rate and label_key(a.text) in _JOINS]:
+        origin.note(
+            f"is {len(joins) + 1} pieces joined end to end, first at {joins[0].start:.1f} s; "
+            "the pauses between them are not on its time line"
+        )
+    events = [Events("annotations", annotations, 1.5 / rate)] if annotations else []
+    for index, (name, typed) in enumerate(zip(raw.ch_names, types, strict=True)):
+        asked = name.casefold() == str(options.label_column).casefold()
+        if typed == "stim" or sensors.is_trigger(name) or asked:
+            values = raw.get_data([index], verbose="error")[0]
+            events.append(sensors.trigger_events(name, values, np.arange(len(values) + 1) / rate))
+    return tuple(events)
 
 
 @contextmanager

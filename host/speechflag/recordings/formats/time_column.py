@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from speechflag.common.errors import InputError
+from speechflag.recordings.clock import USUAL_RATES, even_positions
 from speechflag.recordings.contents import Contents
 from speechflag.recordings.source import Source
 from speechflag.recordings.timeline import unix_seconds
 
-_USUAL_RATES = (100, 125, 128, 200, 250, 256, 300, 500, 512, 1000, 1024, 1600, 2000, 2048)
 _UNITS = (("ms|msec|millis|milliseconds", 1e-3), ("us|µs|μs|micros", 1e-6), ("s|secs?|seconds", 1))
 
 
@@ -37,33 +37,41 @@ def with_time_column(
     if unit is None:
         return contents
     seconds = times * unit if arrival is None else arrival
-    steps = np.diff(seconds)
-    usual = np.median(steps)
-    steady = np.abs(steps - usual) < 0.55 * usual
-    paused = steps > max(1, 2 * usual)
-    # A sample clock steps evenly, so its few jumps are losses. A computer's clock shows bursts.
-    bursts = (
-        np.any(steps <= 0.4 * usual) or steps[~steady & ~paused].sum() > steps[steady].sum() / 2
-    )
-    even = bool(steady.mean() > 0.9 and not bursts)
-    if even:
-        measured = 1 / steps[steady].mean()
-    else:
-        strides = 1 if contents.positions is None else np.diff(contents.positions)
-        elapsed = np.cumsum(steps * ~paused)
-        if not elapsed[-1] > elapsed[0]:
-            return contents
-        measured = 1 / np.polyfit(np.cumsum(strides * ~paused), elapsed, 1)[0]
-    rate = _nominal(float(measured), even, given)
-    if rate is None:
-        return replace(contents, times=arrival)
+    contents = replace(contents, times=arrival, clock=seconds)
+    even = even_positions(seconds)
+    measured = even[1] if even else _rate_of_bursts(seconds, contents.positions)
+    rate = measured and _nominal(measured, even is not None, given)
+    if not rate:
+        return contents
     if not given:
         source.note(f"took its rate, {rate} Hz, from the times in {title}")
-    positions = contents.positions
-    if even:
-        jumps = np.where(steady, 1, np.rint(np.clip(steps * measured, 1, 1e12)))
-        positions = np.concatenate(([0], np.cumsum(jumps.astype(np.int64))))
-    return replace(contents, rate=rate, positions=positions, times=arrival)
+    if even is None:
+        return replace(contents, rate=rate)
+    counted = contents.positions
+    if counted is not None and counted[-1] - counted[0] > even[0][-1]:
+        source.note(f"its counter shows losses that {title} does not; went by the times")
+    return replace(contents, rate=rate, positions=even[0], cycle=None, clock=None)
+
+
+def with_sample_clock(source: Source, contents: Contents, seconds: NDArray[np.float64]) -> Contents:
+    """The same for times that are known to count samples, however many of those were lost."""
+    steps = np.diff(seconds)
+    if not (len(steps) and np.all((steps > 0) & (steps < 1e9))):
+        return with_time_column(source, contents, seconds, "time (s)", None)
+    rate = max(1, round(1 / steps[steps < 1.5 * steps.min()].mean()))
+    strides = np.maximum(np.rint(steps * rate), 1).astype(np.int64)
+    return replace(contents, rate=rate, positions=np.concatenate(([0], np.cumsum(strides))))
+
+
+def _rate_of_bursts(seconds: NDArray[np.float64], positions: NDArray[np.int64] | None) -> float:
+    """The rate at which rows reached a computer, pauses apart. It is 0 if no time passed."""
+    steps = np.diff(seconds)
+    strides = np.ones(len(steps)) if positions is None else np.diff(positions)
+    running = (steps <= max(1, 2 * np.median(steps))) & (strides <= 16)
+    elapsed = np.cumsum(steps * running)
+    if not elapsed[-1] > elapsed[0]:
+        return 0
+    return float(1 / np.polyfit(np.cumsum(strides * running), elapsed, 1)[0])
 
 
 def _unit(title: str, times: NDArray[np.float64], given: int | None) -> float | None:
@@ -83,7 +91,7 @@ def _nominal(measured: float, even: bool, given: int | None) -> int | None:
         return int(given)
     if even and measured >= 1 and abs(measured - round(measured)) < 0.01:
         return round(measured)
-    nearest = min(_USUAL_RATES, key=lambda rate: abs(measured / rate - 1))
+    nearest = min(USUAL_RATES, key=lambda rate: abs(measured / rate - 1))
     if abs(measured / nearest - 1) < 0.01:
         return nearest
     return round(measured) if even and measured >= 1 else None

@@ -1,19 +1,20 @@
-"""Praat's TextGrid, in its long and its short text form."""
+"""Praat's TextGrid, in its long and its short text form.
 
-import logging
+praatio would be a fifth dependency of the light install. It also opens only UTF-8 and UTF-16, and
+reads a file that is cut short as if it were whole.
+"""
+
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
 from speechflag.common.errors import InputError
-from speechflag.labels.intervals import SILENCE, Interval, interval
+from speechflag.labels.intervals import Tier, interval
+from speechflag.labels.names import PAUSES
 
-log = logging.getLogger(__name__)
-
-SILENT = (*SILENCE, "", "sp", "<p:>", "<eps>", "pause", "#")
+USUAL_SILENCE = PAUSES
 # Both forms are one series of texts and numbers; the long one adds names and [indices].
 _TOKEN = re.compile(r'"((?:[^"]|"")*+)"|\[[^\]\n]{0,20}\]|![^\n]*|(?<!\S)([-+]?\.?\d\S*)|(")')
-_SPEECH_TIER = re.compile(r"speech|words?|utterances?|silences|ort", re.IGNORECASE)
 
 
 def recognises(text: str) -> bool:
@@ -21,8 +22,8 @@ def recognises(text: str) -> bool:
     return "ooTextFile" in text[:200]
 
 
-def read(path: Path, text: str) -> list[Interval]:
-    """Read the interval tier that is named for speech or words, or else the first."""
+def read(path: Path, text: str) -> list[Tier]:
+    """Read every tier. Those of points give labels with no length."""
     tokens = _Tokens(path, text)
     tokens.text()
     if tokens.text() != "TextGrid":
@@ -36,17 +37,11 @@ def read(path: Path, text: str) -> list[Interval]:
         entries = [
             (tokens.numbers(times), tokens.line, tokens.text()) for _ in range(tokens.count())
         ]
-        if times == 2:
-            spans = [interval(path, line, span[0], span[1], label) for span, line, label in entries]
-            tiers.append((name, spans))
+        labels = [interval(path, line, span[0], span[-1], label) for span, line, label in entries]
+        tiers.append(Tier(labels, name, unit="s"))
     if not tiers:
-        raise InputError(f"{path} has no interval tier. Mark the speech with intervals, not points")
-    name, intervals = min(
-        tiers, key=lambda tier: (tier[0].lower() != "speech", not _SPEECH_TIER.fullmatch(tier[0]))
-    )
-    if len(tiers) > 1:
-        log.warning("%s: took the tier '%s'. To take another, name it 'speech'", path, name)
-    return intervals
+        raise InputError(f"{path} has no tier. Mark the speech on an interval tier")
+    return tiers
 
 
 class _Tokens:

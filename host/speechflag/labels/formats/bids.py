@@ -6,11 +6,16 @@ import re
 from pathlib import Path
 
 from speechflag.common.errors import InputError
-from speechflag.common.text import is_comment
-from speechflag.labels.intervals import SILENCE, Interval, interval, parse_seconds
+from speechflag.common.text import is_comment, join_quoted_lines
+from speechflag.labels.intervals import Interval, Tier, interval, parse_seconds
+from speechflag.labels.names import RESTING
+from speechflag.labels.time_unit import unit_in_heading
 
-SILENT = (*SILENCE, "rest", "resting", "baseline", "fixation")
-_HEADER = re.compile(r"(?im)^(?=.{0,2000}\bonset\b)(?=.{0,2000}\bduration\b).*$")
+USUAL_SILENCE = RESTING
+_HEADER = re.compile(r"(?im)^(?=.{0,2000}\bonset(\b|_))(?=.{0,2000}\bduration(\b|_)).*$")
+_UNIT = re.compile(r"(?<=\w)[\s_(\[]+(m?s|m?secs?|(milli)?seconds|samples)[)\]]?$")
+# Where an event's name may be, in order of preference. MNE's own files have `description`.
+_TEXT_COLUMNS = ("trial_type", "value", "label", "description", "event_type", "word", "text")
 
 
 def recognises(text: str) -> bool:
@@ -18,8 +23,9 @@ def recognises(text: str) -> bool:
     return bool(_HEADER.search("\n".join(text[:10_000].split("\n")[:10])))
 
 
-def read(path: Path, text: str) -> list[Interval]:
+def read(path: Path, text: str) -> list[Tier]:
     """Read every event. Those with no duration come out as points."""
+    text = join_quoted_lines(text)
     header = _HEADER.search(text)
     top, heading = (header.start(), header[0].strip()) if header else (0, "")
     delimiter = max("\t;,| ", key=heading.__contains__)
@@ -27,18 +33,26 @@ def read(path: Path, text: str) -> list[Interval]:
     reader = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True)
     above, intervals = text.count("\n", 0, top), []
     try:
-        names = [_column_name(name) for name in next(reader)]
+        headings = next(reader)
+        names = [_column_name(name) for name in headings]
         for cells in reader:
             if any(map(str.strip, cells)) and not is_comment(cells[0]):
                 intervals.append(_event(path, above + reader.line_num, names, cells))
     except csv.Error as error:
         raise InputError(f"{path}, line {above + reader.line_num}: {error}. Mend it") from None
-    return intervals
+    units = {
+        unit_in_heading(heading)
+        for heading, name in zip(headings, names, strict=True)
+        if name in ("onset", "duration")
+    }
+    if len(units) > 1:
+        raise InputError(f"{path} has onset and duration in different units. Give both in seconds")
+    return [Tier(intervals, unit=next(iter(units), None))]
 
 
 def _column_name(heading: str) -> str:
     """`Trial Type` is `trial_type`, and `Onset (s)` is `onset`."""
-    return re.sub(r"[\s_-]+", "_", heading.strip().lower().removesuffix("(s)").strip())
+    return re.sub(r"[\s_-]+", "_", _UNIT.sub("", heading.strip("# ").lower()).strip())
 
 
 def _event(path: Path, line: int, names: list[str], cells: list[str]) -> Interval:
@@ -49,11 +63,11 @@ def _event(path: Path, line: int, names: list[str], cells: list[str]) -> Interva
             f"{path}, line {line}: does not match the columns {', '.join(names)}. "
             "Give each event one line, with an onset and a duration and tabs between the cells"
         )
-    length = "0" if row["duration"].lower() in ("n/a", "") else row["duration"]
+    length = "0" if row["duration"].lower() in ("n/a", "nan", "") else row["duration"]
     start, duration = parse_seconds(row["onset"]), parse_seconds(length)
     if duration is not None and duration < 0:
         raise InputError(f"{path}, line {line}: the duration is negative. Give seconds from 0")
     end = length if start is None or duration is None else round(start + duration, 9)
-    texts = (row.get(name, "") for name in ("trial_type", "value", "label"))
+    texts = (row.get(name, "") for name in _TEXT_COLUMNS)
     text = next((text for text in texts if text not in ("", "n/a")), "speech")
     return interval(path, line, row["onset"], end, text)

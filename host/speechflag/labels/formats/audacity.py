@@ -2,28 +2,23 @@
 
 import csv
 import re
-from collections.abc import Iterable
 from pathlib import Path
 
 from speechflag.common.errors import InputError
-from speechflag.common.files import write_atomically
-from speechflag.common.text import is_comment
-from speechflag.labels.intervals import SILENCE, Interval, interval, parse_seconds
+from speechflag.common.text import is_comment, join_quoted_lines
+from speechflag.labels.intervals import Interval, Tier, interval, parse_seconds
+from speechflag.labels.time_unit import looks_finer_than_seconds, unit_in_heading
 
-SILENT = SILENCE
+USUAL_SILENCE = ()
+_WHISPER_HEADING = ["start", "end", "text"]
 _MAX_HEADING_LINES = 3
 
 
-def recognises(text: str) -> bool:
-    """Whatever no other format claims. An empty file says that nothing was spoken."""
-    return True
-
-
-def read(path: Path, text: str) -> list[Interval]:
+def read(path: Path, text: str) -> list[Tier]:
     """Read the labels, passing over a title, column names, remarks and frequency lines."""
     intervals: list[Interval] = []
-    headings = []
-    for number, line in enumerate(text.split("\n"), 1):
+    headings, unit, from_whisper = [], None, False
+    for number, line in enumerate(join_quoted_lines(text).split("\n"), 1):
         if not line.strip('\t ;,"\xa0') or line.lstrip('"').startswith("\\") or is_comment(line):
             continue
         start, end, *words = [*_cells(line), "", ""]
@@ -31,6 +26,8 @@ def read(path: Path, text: str) -> list[Interval]:
         if not intervals and not re.match(r"[-+.,]?\d", start) and is_title:
             headings.append(number)
             _check_heading(path, number, end, len(headings))
+            unit = unit_in_heading(end)
+            from_whisper = [cell.lower() for cell in (start, end, words[0])] == _WHISPER_HEADING
         elif end:
             label = " ".join(filter(None, words))
             intervals.append(interval(path, number, start, end, label or "speech"))
@@ -38,7 +35,10 @@ def read(path: Path, text: str) -> list[Interval]:
             raise _not_a_label(path, number)
     if headings and not intervals and not re.search(r"(?i)start\W.*end", text):
         raise _not_a_label(path, headings[0])
-    return intervals
+    whole = all(label.start % 1 == label.end % 1 == 0 for label in intervals)
+    if from_whisper and whole and looks_finer_than_seconds(intervals):
+        unit = "ms"
+    return [Tier(intervals, unit=unit, transcript=from_whisper and unit == "ms")]
 
 
 def _cells(line: str) -> list[str]:
@@ -69,7 +69,7 @@ def _is_plain(line: str) -> bool:
 def _check_heading(path: Path, number: int, second: str, count: int) -> None:
     if count > _MAX_HEADING_LINES:
         raise _not_a_label(path, number)
-    if re.search(r"(?i)(?<![a-z])(dur|length|ms\b|millis|samples?\b)", second):
+    if re.search(r"(?i)(?<![a-z])(dur|length)", second):
         raise InputError(
             f"{path}, line {number}: the second column is '{second[:40]}'. Give the start and the "
             "end in seconds, or name the columns onset and duration"
@@ -81,15 +81,3 @@ def _not_a_label(path: Path, number: int) -> InputError:
         f"{path}, line {number}: is not a label. Write the start and the end in seconds and then "
         "any text, with tabs between them"
     )
-
-
-def format_labels(intervals: Iterable[Interval]) -> str:
-    """The text of a label file that Audacity imports."""
-    return "".join(
-        f"{start:.6f}\t{end:.6f}\t{' '.join(text.split())}\n" for start, end, text in intervals
-    )
-
-
-def write_labels(path: Path, intervals: Iterable[Interval]) -> None:
-    """Write a label file that Audacity imports."""
-    write_atomically(path, format_labels(intervals))

@@ -1,0 +1,119 @@
+"""Chooses, of the tiers in a file, those that hold the wearer's speech."""
+
+import re
+from collections.abc import Sequence
+
+from speechflag.labels import names
+from speechflag.labels.intervals import Tier, UnusableLabelsError, label_key, quoted
+
+# What a tier's name may say that it holds, the best guide to speech first.
+_KINDS = (
+    r"speech",
+    r"words?|utterances?|utt|silences|ort|ortho\w*|transcri\w+|sentences?|phrases?|text|tx|ipus?"
+    r"|vad|tokens?",
+    r"phones?|phonemes?|phono|segments?|syllables?|syll?|mau|kan",
+    r"notes?|comments?|remarks?|noises?|events?|activit\w+|gestures?|gaze|translations?|gloss\w*"
+    r"|ft|tones?|prompts?|cues?|trials?|stimul\w+",
+)
+_PHONES, _NOT_SPEECH = 2, 3
+_SAME_SPEECH = 0.8  # tiers that share this much of their time describe one speaker
+
+
+def choose_tier(
+    where: object, tiers: Sequence[Tier], wanted: Sequence[str] | None
+) -> tuple[Tier, list[str]]:
+    """The tiers that `wanted` names as one, else the best one; and notes on the choice."""
+    if len(tiers) == 1 and not (wanted and tiers[0].name):
+        return _joined(tiers), []
+    if wanted:
+        return _joined([tier for word in wanted for tier in _named(where, tiers, word)]), []
+    best, *rivals = _ranked(tiers)
+    rivals = [tier for tier in rivals if _is_rival(tier, best)]
+    if rivals:
+        shown = quoted([tier.name for tier in (best, *rivals)])
+        raise UnusableLabelsError(
+            f"{where} has several speakers or tiers: {shown}. Choose the wearer's, as in "
+            f'--tier "{best.name[:40]}", or give --tier all'
+        )
+    empty = "" if _is_filled(best) else ", which is empty"
+    return _joined([best]), [f"took the tier '{best.name[:40]}'{empty}. --tier chooses another"]
+
+
+def _kind_and_speaker(tier: Tier) -> tuple[int | None, str]:
+    """`A - words` and `words@A` are words of speaker A. A name of no kind may be a speaker's."""
+    name = tier.name.casefold()
+    # The tier in which WebMAUS puts words, ORT-MAU, is named for two kinds.
+    name = "ort" if name == "ort-mau" else name
+    for kind in (_NOT_SPEECH, 0, 1, _PHONES):
+        if found := re.search(rf"(?<![^\W\d_])(?:{_KINDS[kind]})(?![^\W\d_])", name):
+            rest = name[: found.start()] + name[found.end() :]
+            return kind, tier.speaker.casefold() or rest.strip(" -_@:.[]()")
+    return None, tier.speaker.casefold() or name
+
+
+def _is_filled(tier: Tier) -> bool:
+    return any(not names.is_silence(label_key(label.text)) for label in tier.intervals)
+
+
+def _ranked(tiers: Sequence[Tier]) -> list[Tier]:
+    def rank(tier: Tier) -> tuple[bool, bool, bool, bool, int]:
+        kind = _kind_and_speaker(tier)[0]
+        return (
+            tier.name.casefold() != "speech",
+            kind == _NOT_SPEECH,
+            not _is_filled(tier),
+            all(label.end == label.start for label in tier.intervals),
+            _NOT_SPEECH if kind is None else kind,
+        )
+
+    return sorted(tiers, key=rank)
+
+
+def _is_rival(tier: Tier, best: Tier) -> bool:
+    """Whether a tier holds what may be another person's speech."""
+    (kind, speaker), (best_kind, best_speaker) = map(_kind_and_speaker, (tier, best))
+    if best.name.casefold() == "speech" or kind == _NOT_SPEECH or not _covered(tier):
+        return False
+    if best_kind is not None and not tier.speaker and (kind is None or kind > max(best_kind, 1)):
+        return False
+    if speaker == best_speaker and tier.name != best.name:
+        return False
+    one, other = _covered(tier), _covered(best)
+    either = _covered(_joined([tier, best]))
+    return one + other - either < _SAME_SPEECH * min(one, other)
+
+
+def _covered(tier: Tier) -> float:
+    """The time that a tier's labels cover, silence apart."""
+    total, reached = 0.0, float("-inf")
+    for start, end, text in sorted(tier.intervals):
+        if end > reached and not names.is_silence(label_key(text)):
+            total, reached = total + end - max(start, reached), end
+    return total
+
+
+def _named(where: object, tiers: Sequence[Tier], word: str) -> list[Tier]:
+    """The tier with this name, speaker or number; for `all`, each speaker's best."""
+    key = word.strip().casefold()
+    speakers: dict[str, Tier] = {}
+    for tier in _ranked(tiers):
+        kind, speaker = _kind_and_speaker(tier)
+        if kind != _NOT_SPEECH:
+            speakers.setdefault(speaker, tier)
+    if found := [tier for tier in tiers if tier.name.casefold() == key]:
+        return found
+    if key in speakers:
+        return [speakers[key]]
+    if key == "all" and speakers:
+        return list(speakers.values())
+    if key in map(str, range(1, len(tiers) + 1)):
+        return [tiers[int(key) - 1]]
+    raise UnusableLabelsError(
+        f"{where} has no tier '{word}'. Give --tier one of {quoted([t.name for t in tiers], 20)}"
+    )
+
+
+def _joined(tiers: Sequence[Tier]) -> Tier:
+    labels = [*dict.fromkeys(label for tier in tiers for label in tier.intervals)]
+    of_words = any(_kind_and_speaker(tier)[0] in (1, _PHONES) for tier in tiers)
+    return tiers[0]._replace(intervals=labels, transcript=tiers[0].transcript or of_words)

@@ -1,0 +1,54 @@
+"""The header of an EDF or BDF file, which many programs fill in wrongly."""
+
+from speechflag.common.errors import InputError
+from speechflag.recordings import limits
+from speechflag.recordings.source import NotARecordingError, Source
+
+BDF_MAGIC = b"\xffBIOSEMI"
+# Under this label edfio hands over a signal of annotations as it does any other.
+TIMED_NOTES = "(annotations)"
+# Where each field starts in the 256 bytes that describe a signal, and its length.
+LABEL, PHYSICAL_MAX, SAMPLES = (0, 16), (112, 8), (216, 8)
+_RANGES = (104, 32)
+
+
+def signal_count(head: bytes) -> int:
+    """The number of signals, or 0 if the header gives none."""
+    count = head[252:256].strip(b" \0")
+    return int(count) if count.isdigit() else 0
+
+
+def field(head: bytes, place: tuple[int, int]) -> list[str]:
+    """One field of every signal."""
+    signals = signal_count(head)
+    start, length = 256 + place[0] * signals, place[1]
+    cells = (head[start + length * signal :][:length] for signal in range(signals))
+    return [cell.decode("latin-1").strip(" \0") for cell in cells]
+
+
+def mended_for_edfio(source: Source, data: bytearray) -> bytes:
+    """A whole file, with NULs and decimal commas in its header mended, and its size checked."""
+    signals = signal_count(bytes(data[:256]))
+    if signals > limits.MAX_COLUMNS:
+        limits.check_shape(source.path, 0, signals)
+    size = 256 * (signals + 1)
+    head = data[:size].replace(b"\0", b" ")
+    lengths = field(bytes(head), SAMPLES)
+    if not lengths or not all(cell.isascii() and cell.isdigit() and int(cell) for cell in lengths):
+        raise InputError(f"{source.path} has a damaged or cut header. Copy or export it again")
+    ranges = slice(256 + _RANGES[0] * signals, 256 + sum(_RANGES) * signals)
+    for numbers in (slice(244, 252), ranges):
+        head[numbers] = head[numbers].replace(b",", b".")
+    for number, label in enumerate(field(bytes(head), LABEL)):
+        if label.casefold() in ("edf annotations", "bdf annotations"):
+            head[256 + 16 * number : 272 + 16 * number] = TIMED_NOTES.encode().ljust(16)
+    width = 3 if head.startswith(BDF_MAGIC) else 2
+    whole = (len(data) - size) // (width * sum(map(int, lengths)))
+    if whole < 1:
+        raise NotARecordingError(f"{source.path} holds no samples. Check that it was saved whole")
+    declared = head[236:244].strip()
+    if declared.isdigit() and whole < int(declared):
+        source.note(f"holds {whole} whole records of the {int(declared)} that it declares")
+    head[184:192], head[236:244] = b"%-8d" % size, b"%-8d" % whole
+    data[:size] = head
+    return bytes(data)

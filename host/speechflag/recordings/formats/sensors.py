@@ -1,0 +1,142 @@
+"""What the formats share whose channels have names and units: EDF, FIF, BrainVision and XDF."""
+
+import re
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from speechflag.common.errors import InputError
+from speechflag.labels.intervals import Interval
+from speechflag.recordings import quality
+from speechflag.recordings.channels import (
+    channel_words,
+    looks_like_electrode,
+    names_electrode,
+    names_other_sensor,
+)
+from speechflag.recordings.conform import resample_rows
+from speechflag.recordings.contents import Events
+from speechflag.recordings.labelling import runs
+from speechflag.recordings.options import ReadOptions
+from speechflag.recordings.origin import Origin
+from speechflag.recordings.units import is_other_quantity, microvolts_per_unit
+
+_TRIGGER = re.compile(r"status|(trig(ger)?|trg|sti|stim|(event )?marker|events?|mk)s?[\W_]*\d*")
+_LONGEST_PULSE_S = 0.05
+# No electrode changes by a twentieth of a volt from each sample to the next.
+_LARGEST_STEP_V = 0.05
+
+
+class Channel(NamedTuple):
+    """One channel as its file describes it."""
+
+    name: str
+    unit: str = ""
+    may_be_electrode: bool = True  # False where the file gives it another type
+
+
+def is_trigger(name: str) -> bool:
+    """Whether a channel is named as those that carry markers are."""
+    return bool(_TRIGGER.fullmatch(name.casefold()))
+
+
+def choose_electrodes(
+    origin: Origin, channels: Sequence[Channel], options: ReadOptions
+) -> list[int]:
+    """The channels that measure a voltage on the body, and any that --channels names."""
+    # Emotiv's files give every channel in µV, even the counter.
+    from_emotiv = {"COUNTER", "INTERPOLATED"} <= {channel.name.upper() for channel in channels}
+    possible = [
+        index
+        for index, (name, unit, may_be_electrode) in enumerate(channels)
+        if may_be_electrode
+        and not (is_other_quantity(unit) or is_trigger(name))
+        and (looks_like_electrode(name) if from_emotiv else not names_other_sensor(name))
+    ]
+    voltages = {index for index in possible if microvolts_per_unit(channels[index].unit)}
+    asked = {word.casefold() for word in channel_words(options.channels)}
+    picks = [
+        index
+        for index, (name, unit, _) in enumerate(channels)
+        if name.casefold() != str(options.label_column).casefold()
+        and (
+            name.casefold() in asked
+            or index in (voltages or possible)
+            or (index in possible and not unit and names_electrode(name))
+        )
+    ]
+    others = [channel for index, channel in enumerate(channels) if index not in picks]
+    if not picks:
+        raise InputError(
+            f"{origin.name} has no EEG or EMG channels, only {_listed(others) or 'annotations'}. "
+            "Name any that are electrodes with --channels"
+        )
+    if doubted := [c for c in others if c.may_be_electrode and not is_trigger(c.name)]:
+        origin.note(f"took {len(picks)} channels as electrodes, but not {_listed(doubted)}")
+    return picks
+
+
+def _listed(channels: Sequence[Channel]) -> str:
+    shown = [f"{name} ({unit})" if unit else name for name, unit, _ in channels[:12]]
+    return ", ".join(shown) + (" and more" if len(channels) > 12 else "")
+
+
+def scale_to_microvolts(
+    origin: Origin, rows: NDArray[np.float64], units: Sequence[str], options: ReadOptions
+) -> None:
+    """Multiply each column, in place, by what its own unit is in µV."""
+    stated = [microvolts_per_unit(unit) for unit in units]
+    factors = np.array([factor or 1.0 for factor in stated])
+    if set(stated) == {1e6} and not options.scale and _too_large_for_volts(rows):
+        origin.note(
+            "amplitudes are implausibly large for the volts that it declares, so they were "
+            "taken as µV, as with --scale 1e-6 (--scale 1 keeps them)"
+        )
+        return
+    if unknown := [column for column, factor in enumerate(stated) if factor is None]:
+        # A scale as small as 1e-6 is meant for values that were taken as volts.
+        if options.scale:
+            in_volts = abs(options.scale) <= 1e-6
+        else:
+            in_volts = not _too_large_for_volts(rows[:, unknown]) and any(rows[:, unknown].std(0))
+            spelt = ", ".join(sorted({repr(units[column]) for column in unknown} - {"''"}))
+            origin.note(
+                f"{f'has the unknown unit {spelt}' if spelt else 'states no unit'}; took the "
+                f"values as {'volts' if in_volts else 'µV'}. If they are not, give --scale"
+            )
+        factors[unknown] = 1e6 if in_volts else 1
+    rows *= factors
+
+
+def _too_large_for_volts(rows: NDArray[np.float64]) -> bool:
+    return (quality.typical_step(rows[~np.isnan(rows[:, 0])]) or 0) > _LARGEST_STEP_V
+
+
+def at_whole_rate(
+    origin: Origin, rows: NDArray[np.float64], rate: float
+) -> tuple[NDArray[np.float64], float]:
+    """The rows and their rate, resampled if that is no whole number."""
+    if rate < 1 or abs(rate - round(rate)) <= 1e-5 * rate:
+        return rows, rate
+    origin.note(f"resampled from {rate:g} to {round(rate)} Hz")
+    ratio = Fraction(round(rate) / rate).limit_denominator(10_000)
+    return resample_rows(rows, ratio), round(rate)
+
+
+def trigger_events(name: str, values: NDArray[np.number], times: NDArray[np.float64]) -> Events:
+    """Each stretch in which a channel holds a code. `times` has one more entry, for the end."""
+    codes = np.rint(np.nan_to_num(values, posinf=0, neginf=0)).astype(np.int64)
+    kinds, counts = np.unique(codes, return_counts=True)
+    if len(kinds) == 1 or np.count_nonzero(np.diff(codes)) > len(codes) / 2:
+        return Events(name, [])  # nothing was marked, or this is a signal
+    # Some amplifiers' lines rest at a value other than 0.
+    idle = kinds[counts.argmax()] if 0 not in kinds and counts.max() > 0.9 * len(codes) else 0
+    marked = [
+        Interval(float(times[start]), float(times[stop]), str(codes[start]))
+        for start, stop in runs(codes)
+        if codes[start] != idle
+    ]
+    return Events(name, marked, max(_LONGEST_PULSE_S, 1.5 * float(times[1] - times[0])))
