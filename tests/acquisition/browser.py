@@ -1,10 +1,12 @@
 """Headless Chromium, driven over its debugging pipe."""
 
+import base64
 import json
 import os
 import shutil
 import subprocess
 import time
+import urllib.request
 from contextlib import contextmanager
 
 import pytest
@@ -13,6 +15,9 @@ FLAGS = (
     *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update", "--remote-debugging-pipe"),
 )
+
+# Loopback is never reached through a proxy.
+direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 def wait_for(condition, seconds=120):
@@ -47,15 +52,47 @@ class Page:
                 return reply.get("result", {})
 
     def evaluate(self, expression):
-        reply = self.call("Runtime.evaluate", expression=expression, awaitPromise=True)
+        reply = self.call(
+            "Runtime.evaluate", expression=expression, awaitPromise=True, returnByValue=True
+        )
         return reply.get("result", {}).get("value")
 
     def text(self):
         return self.evaluate("document.body?.innerText") or ""
 
+    def text_of(self, identifier):
+        return self.evaluate(f"document.getElementById('{identifier}')?.innerText") or ""
+
+    def open(self, url, width=1280, height=800):
+        metrics = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
+        self.call("Emulation.setDeviceMetricsOverride", **metrics)
+        self.call("Page.navigate", url=url)
+
     def press_space(self):
         for kind in ("keyDown", "keyUp"):
             self.call("Input.dispatchKeyEvent", type=kind, key=" ", code="Space", text=" ")
+
+    def drag(self, selector, down_by=0):
+        """With the real pointer, so that a hidden or covered element is not reached."""
+        box = self.evaluate(
+            f"document.querySelector('{selector}').getBoundingClientRect().toJSON()"
+        )
+        x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+        for kind, at in (("Pressed", y), ("Moved", y + down_by), ("Released", y + down_by)):
+            self.call(
+                "Input.dispatchMouseEvent",
+                type=f"mouse{kind}",
+                x=x,
+                y=at,
+                button="left",
+                clickCount=1,
+            )
+
+    def click(self, selector):
+        self.drag(selector)
+
+    def screenshot(self, path):
+        path.write_bytes(base64.b64decode(self.call("Page.captureScreenshot")["data"]))
 
 
 @contextmanager

@@ -76,7 +76,7 @@ def write_take(
     `prompts` holds (time, Prompt). The link is down during `lost`, and the sound card drops
     what is `unheard`. The sound starts 0.3 s before the signal.
     """
-    rate, channels, _ = SPECS[board]
+    rate, channels = SPECS[board].rate, SPECS[board].channels
     board_speed, sound_speed = 1 + board_ppm * 1e-6, 1 + sound_ppm * 1e-6
     take = Take(folder, "take")
     writer = TakeWriter(take, board, RATE, {})

@@ -2,25 +2,24 @@ import io
 import re
 import subprocess
 import sys
+import threading
 import urllib.error
-import urllib.request
 
 import numpy as np
 import pytest
 import soundfile
 
+from speechflag.acquisition.prompt_server import PromptServer
 from speechflag.acquisition.protocols import Prompt
-from speechflag.acquisition.server import PromptServer
 from speechflag.acquisition.stimuli import Stimuli
 from speechflag.bench.emulation import emulate
 from speechflag.common.errors import DeviceError
 from speechflag.labels.audio import find_speech
 from speechflag.simulation.wearer import simulate_wearer
-from tests.acquisition.browser import open_browser, wait_for
+from tests.acquisition.browser import direct, open_browser, wait_for
 from tests.acquisition.support import write_sound
 
 MARKUP = "<b>ruža</b>"
-direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 @pytest.fixture(scope="module")
@@ -49,10 +48,18 @@ def test_the_wearer_starts_pauses_and_finishes_a_take_in_a_real_browser(tmp_path
     ):
         try:
             page.call("Page.navigate", url=re.search(r"http://\S+", process.stderr.readline())[0])
-            wait_for(lambda: "railed: 3" in page.text())
+            wait_for(lambda: "3 railed" in page.text_of("electrodes"))
+            assert (page.text_of("title"), page.text_of("start")) == (
+                "Not ready yet",
+                "Start anyway",
+            )
+            assert "Channel 3 (railed)" in page.text_of("problems")
+            assert "has not heard you" in page.text_of("problems")
             assert not data.exists()
             page.press_space()
-            wait_for(lambda: page.text().strip() == MARKUP)
+            wait_for(lambda: page.text_of("text") == MARKUP)
+            assert "% done, about 1" in page.text()
+            assert page.text_of("alarms") == ""  # the wearer knew of channel 3, and went on
             assert page.evaluate("document.fullscreenElement !== null")
             page.press_space()
             wait_for(lambda: "Paused" in page.text())
@@ -63,6 +70,30 @@ def test_the_wearer_starts_pauses_and_finishes_a_take_in_a_real_browser(tmp_path
             process.kill()
     (table,) = data.glob("anna/*/colour-reading-01.prompts.tsv")
     assert MARKUP in table.read_text() and "\tpause\t" in table.read_text()
+
+
+def test_a_run_of_unanswered_prompts_is_shown_over_the_prompts_and_in_the_terminal(
+    tmp_path, page, cli, caplog, monkeypatch
+):
+    trials = [(Prompt("speak", 0.2, "red", "red"),)] * 3 + [(Prompt("still", 100, "Rest"),)]
+    monkeypatch.setattr("speechflag.cli.record.schedule", lambda *_: trials)
+    monkeypatch.setattr(PromptServer, "open_in_browser", lambda server: page.open(server.url))
+    write_sound(tmp_path / "played.wav", 100, [])
+    seen = []
+
+    def watch_then_finish():
+        wait_for(lambda: "No answer" in caplog.text)
+        seen.append(wait_for(lambda: page.text_of("alarms")))
+        page.evaluate("send('stop')")
+
+    threading.Thread(target=watch_then_finish, daemon=True).start()
+    with emulate(simulate_wearer(100, 8, 250), "cyton", paced=True) as emulator:
+        cli(
+            *("record", "--out", tmp_path / "data", "--subject", "anna", "--start"),
+            *("--board", "cyton", "--port", emulator.port, "--microphone", tmp_path / "played.wav"),
+        )
+    assert seen[0].startswith("No answer was heard to the last 3 prompts")
+    assert caplog.text.count("No answer") == 1
 
 
 def test_a_colour_fills_the_screen_and_a_phone_is_played(tmp_path, page):
@@ -94,7 +125,7 @@ def test_the_phone_that_is_played_back_comes_once_a_second(tmp_path):
 
 def test_the_page_is_on_loopback_and_needs_its_whole_address():
     with PromptServer(lambda _: None) as server:
-        assert server.socket.getsockname()[0] == "127.0.0.1"
+        assert server.address[0] == "127.0.0.1"
         assert b"<title>" in direct.open(server.url).read()
         bare = server.url.removesuffix(server.root)
         for url, body in [(f"{bare}/", None), (f"{bare}/stop", b""), (f"{server.url}x", None)]:
@@ -102,4 +133,4 @@ def test_the_page_is_on_loopback_and_needs_its_whole_address():
                 direct.open(url, body)
         assert server.commands.empty()
         with pytest.raises(DeviceError, match="--page-port"):
-            PromptServer(lambda _: None, server.server_address[1])
+            PromptServer(lambda _: None, server.address[1])

@@ -7,7 +7,7 @@ import pytest
 from speechflag.acquisition.answers import name_utterances
 from speechflag.acquisition.conductor import Conductor
 from speechflag.acquisition.custom_list import read_list
-from speechflag.acquisition.protocols import KINDS, PROTOCOLS, Prompt, schedule
+from speechflag.acquisition.protocols import ACTIVITIES, KINDS, PROTOCOLS, Prompt, schedule
 from speechflag.acquisition.take import Shown, Take
 from speechflag.acquisition.trials import read_trials, write_prompts
 from speechflag.common.errors import InputError
@@ -29,7 +29,7 @@ def test_every_protocol_is_balanced_and_has_all_that_is_not_speech(name):
     words = [prompt.value for prompt in prompts if prompt.kind == kind]
     assert len(words) == PROTOCOLS[name].trials
     assert len(set(Counter(words).values())) == 1
-    assert set(words[: len(words) // 2]) == set(words)
+    assert set(words[: len(PROTOCOLS[name].items)]) == set(words)
     assert {"blink", "chew", "turn", "still"} <= {prompt.kind for prompt in prompts} <= {*KINDS}
 
 
@@ -41,6 +41,13 @@ def test_a_seed_repeats_a_take_and_no_two_trials_are_equally_long(name):
     kind = "imagine" if name == "yes-no-imagined" else "speak"
     periods = np.diff(starts[[prompt.kind == kind for prompt in prompts]])
     assert np.subtract(*np.percentile(periods, [75, 25])) > 0.4
+
+
+@pytest.mark.parametrize("trials", [None, 9, 18, 25])
+def test_a_day_has_talk_long_rests_and_every_activity(trials):
+    prompts = prompts_of("day", trials=trials)
+    assert {"speak", "talk", "still", *ACTIVITIES} <= {prompt.kind for prompt in prompts}
+    assert min(prompt.seconds for prompt in prompts if prompt.kind == "still") > 30
 
 
 def test_colours_come_one_in_five_seconds_with_black_between():
@@ -74,6 +81,15 @@ def test_an_interrupted_trial_is_run_again_from_its_start():
     assert conductor.finished
 
 
+def test_the_time_left_runs_down_and_a_pause_gives_back_the_trial():
+    conductor = Conductor([(Prompt("ask", 1), Prompt("speak", 2)), (Prompt("chew", 4),)])
+    left = []
+    for now in range(4):
+        conductor.advance(now, held=now in (0, 3))
+        left.append(conductor.seconds_left(now))
+    assert left == [7, 7, 6, 7]
+
+
 @pytest.mark.parametrize(
     ("kind", "repeats", "heard", "labels"),
     [
@@ -86,11 +102,13 @@ def test_an_interrupted_trial_is_run_again_from_its_start():
         ("speak", 5, [(1, 1.5, False), (2, 2.5, True)], [(1, 1.5, "word"), (2, 2.5, "word")]),
         ("hear", 1, [(1, 2, True)], []),
         ("chew", 1, [(1, 2, False), (3, 4, True)], [(3, 4, "speech")]),
+        ("talk", 1, [(1, 2, True), (2.4, 3, True)], [(1, 2, "speech"), (2.4, 3, "speech")]),
         ("free", 1, [(1, 2, False)], [(1, 2, "speech")]),
     ],
     ids=[
         *("answer", "late answer", "unprompted", "hesitation", "two utterances"),
-        *("breath first", "repeated phone", "loudspeaker", "chewing", "no prompts"),
+        *("breath first", "repeated phone", "loudspeaker", "chewing", "free talk"),
+        *("no prompts",),
     ],
 )
 def test_a_label_carries_the_prompted_word_only_where_that_is_clear(kind, repeats, heard, labels):

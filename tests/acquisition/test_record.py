@@ -76,7 +76,7 @@ def recorder(folder, **popen):
 
 
 def saved_rows(take):
-    return take.signal.read_bytes().count(b"\n") - 5 if take.signal.exists() else 0
+    return take.signal.read_bytes().count(b"\n") - 6 if take.signal.exists() else 0
 
 
 def test_a_new_wearer_goes_from_record_to_label_train_and_replay(tmp_path, cli, flat_out):
@@ -108,7 +108,7 @@ def test_a_new_wearer_goes_from_record_to_label_train_and_replay(tmp_path, cli, 
 def test_the_boards_samples_are_saved_exactly_and_takes_are_numbered(
     tmp_path, cli, flat_out, board
 ):
-    rate, channels, _ = SPECS[board]
+    rate, channels = SPECS[board].rate, SPECS[board].channels
     wearer = simulate_wearer(3, channels, rate)
     write_sound(tmp_path / "played.wav", 9, [(0.5, "red")])
     earlier = tmp_path / "data" / "anna" / "monday" / "free-01.wav"
@@ -117,13 +117,19 @@ def test_the_boards_samples_are_saved_exactly_and_takes_are_numbered(
     with emulate(wearer, board) as emulator:
         status, _, log = cli(
             *("record", "--out", tmp_path / "data", *UNATTENDED, "--protocol", "free"),
-            *("--board", board, "--port", emulator.port, "--duration", 2, "--channels", 1),
+            *("--board", board, "--port", emulator.port, "--duration", 2),
+            *("--channels", f"1-{channels}"),
             *("--microphone", tmp_path / "played.wav"),
         )
     assert status == 0, log
     take = read_recording(earlier.with_name("free-02.txt"))
     assert earlier.read_text() == "mine"
-    assert (take.rate, take.selected, take.gaps, len(take.labels)) == (rate, (0,), (), 1)
+    assert (take.rate, take.selected, take.gaps, len(take.labels)) == (
+        rate,
+        (*range(channels),),
+        (),
+        1,
+    )
     step = 5 if board == "thinkgear" else 0  # half of its coarser count
     assert np.abs(take.counts() - wearer.counts()[: 2 * rate]).max() <= step
 

@@ -3,14 +3,18 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+from speechflag.acquisition.protocols import (
+    ACTIVITIES,
+    ACTIVITY_LATE_S,
+    ANSWER_LATE_S,
+    SPOKEN_KINDS,
+)
 from speechflag.acquisition.take import Shown
 from speechflag.labels.audio import Utterance
 from speechflag.labels.intervals import Interval
 
-SPOKEN = ("speak", "sample")
 _LOUDSPEAKER = ("hear", "tone")
-_UNPROMPTED = ("free", "pause")
-_LATE_S = 1.0  # an answer may start this long after its prompt has gone
+_UNPROMPTED = ("free", "talk", "finish", "pause")
 _ECHO_S = 0.3
 _HESITATION_S = 0.6
 
@@ -26,18 +30,32 @@ def name_utterances(
     labels = []
     answers: dict[Shown, list[Utterance]] = defaultdict(list)
     for utterance in utterances:
-        near = [p for p in prompts if p.start <= utterance.start < p.end + _LATE_S]
+        near = [p for p in prompts if p.start <= utterance.start < p.end + ANSWER_LATE_S]
         if any(p.kind in _LOUDSPEAKER and utterance.start < p.end + _ECHO_S for p in near):
             continue
-        asked = [p for p in near if p.kind in SPOKEN]
+        asked = [p for p in near if p.kind in SPOKEN_KINDS]
         if asked:
             answers[asked[-1]].append(utterance)
         elif utterance.voice or not near or near[-1].kind in _UNPROMPTED:
             labels.append(Interval(utterance.start, utterance.end))
     for prompt, heard in answers.items():
         labels += _name(prompt, heard)
-    unanswered = sum(p.kind in SPOKEN and p.whole and p not in answers for p in prompts)
+    unanswered = sum(p.kind in SPOKEN_KINDS and p.whole and p not in answers for p in prompts)
     return sorted(labels), unanswered
+
+
+def prompted_activities(prompts: Sequence[Shown], until: float) -> list[Interval]:
+    """When the wearer was asked to chew, walk and so on, up to `until` seconds."""
+    activities: list[Interval] = []
+    for prompt in prompts:
+        if name := ACTIVITIES.get(prompt.kind):
+            start = prompt.start
+            if activities and activities[-1].text == name and activities[-1].end >= start:
+                start = activities.pop().start
+            end = min(prompt.end + ACTIVITY_LATE_S, until)
+            if start < end:
+                activities.append(Interval(round(start, 3), round(end, 3), name))
+    return activities
 
 
 def _name(prompt: Shown, heard: list[Utterance]) -> list[Interval]:

@@ -1,18 +1,20 @@
 """A copy of a take as BDF+, which MNE, EEGLAB and EDFbrowser open."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
 from speechflag.common.errors import require
 from speechflag.common.files import write_atomically
+from speechflag.common.terminal import printable
 from speechflag.labels.intervals import Interval
 from speechflag.recordings.recording import Recording
 from speechflag_fw.units import COUNT_MAX, COUNT_MIN, UV_PER_COUNT
 
 _FULL_SCALE_UV = round(COUNT_MAX * UV_PER_COUNT)
+_EARLIEST_DATE = datetime(1985, 1, 1)
 
 
 def write_bdf(path: Path, recording: Recording, annotations: Sequence[Interval]) -> None:
@@ -35,13 +37,15 @@ def write_bdf(path: Path, recording: Recording, annotations: Sequence[Interval])
     ]
     missing = [*recording.gaps, (len(recording.microvolts), padding)]
     notes = [Interval(at / rate, (at + n) / rate, "BAD_ACQ_SKIP") for at, n in missing if n]
-    began = datetime.fromtimestamp(recording.start_time or 0, UTC).replace(microsecond=0)
+    # EDF+ asks for local time, and its dates begin in 1985.
+    began = max(datetime.fromtimestamp(int(recording.start_time or 0)), _EARLIEST_DATE)
     bdf = edfio.Bdf(
         signals,
         recording=edfio.Recording(startdate=began.date(), equipment_code="speechflag"),
         starttime=began.time(),
         annotations=[
-            edfio.EdfAnnotation(round(start, 4), round(end - start, 4), text)
+            # Control characters divide annotations, and edfio writes them as they are.
+            edfio.EdfAnnotation(round(start, 4), round(end - start, 4), printable(text))
             for start, end, text in (*annotations, *notes)
         ],
     )

@@ -1,32 +1,34 @@
-"""Steps through a take's prompts. It is given the time, and does no I/O."""
+"""Steps through prompts. It is given the time, and does no I/O."""
 
 from collections.abc import Sequence
 
-from speechflag.acquisition.protocols import Prompt, Trial
+from speechflag.acquisition.protocols import Prompt, Trial, total_seconds
 
 PAUSE = Prompt("pause", float("inf"))
 _READY = Prompt("rest", 2.0)
 
 
 class Conductor:
-    """A trial that is interrupted is run again from its start, after a moment of black."""
+    """A trial that is interrupted is run again from its start, after a moment of rest."""
 
     def __init__(self, trials: Sequence[Trial]) -> None:
         self.prompt = PAUSE
         self.finished = False
         self._trials = trials
         self._trial = -1
-        self._left: list[Prompt] = []
-        self._due = 0.0
+        self._rest_of_trial: list[Prompt] = []
+        self._next_prompt_at = 0.0
         self._interrupted = False
 
-    @property
-    def progress(self) -> float:
-        """The share of the trials that is done."""
-        return max(0, self._trial) / len(self._trials)
+    def seconds_left(self, now: float) -> float:
+        """How long the remaining prompts take, if nothing holds them up."""
+        if self.prompt is PAUSE:
+            return total_seconds(self._trials[max(0, self._trial) :])
+        later = total_seconds([tuple(self._rest_of_trial), *self._trials[self._trial + 1 :]])
+        return max(0.0, self._next_prompt_at - now) + later
 
     def advance(self, now: float, held: bool) -> bool:
-        """Move on if it is time. Return whether `prompt` has changed."""
+        """Move on if it is time, or pause while `held`. Return whether `prompt` has changed."""
         if self.finished:
             return False
         if held:
@@ -36,15 +38,15 @@ class Conductor:
             return changed
         if self._interrupted:
             self._interrupted = False
-            self._left = [_READY, *self._trials[self._trial]]
-        elif now < self._due:
+            self._rest_of_trial = [_READY, *self._trials[self._trial]]
+        elif now < self._next_prompt_at:
             return False
-        if not self._left:
+        if not self._rest_of_trial:
             self._trial += 1
             if self._trial == len(self._trials):
                 self.finished = True
                 return False
-            self._left = list(self._trials[self._trial])
-        self.prompt = self._left.pop(0)
-        self._due = now + self.prompt.seconds
+            self._rest_of_trial = list(self._trials[self._trial])
+        self.prompt = self._rest_of_trial.pop(0)
+        self._next_prompt_at = now + self.prompt.seconds
         return True

@@ -20,8 +20,9 @@ class Sample(NamedTuple):
 
 def wall_clock() -> Callable[[], float]:
     """Unix time that never jumps, even if the computer's clock is set meanwhile."""
-    offset = time.time() - time.monotonic()
-    return lambda: offset + time.monotonic()
+    # On Windows, time.monotonic moves in steps of 16 ms before Python 3.13.
+    offset = time.time() - time.perf_counter()
+    return lambda: offset + time.perf_counter()
 
 
 class BoardFeed:

@@ -38,7 +38,7 @@ def next_take(dataset: Path, subject: str, session: str, protocol: str) -> Take:
 
 def board_columns(board: str, choice: str | Sequence[int | str] | None) -> tuple[int, ...]:
     """The columns of a board that a choice of channels means; without one, all."""
-    count = SPECS[board][1]
+    count = SPECS[board].channels
     return select_channels(numbered(count), choice or f"1-{count}", f"a {board}")
 
 
@@ -51,7 +51,7 @@ def agree_settings(take: Take, board: str, given: ReadOptions) -> tuple[int, ...
     stored = dataset_options(take.signal)
     columns = board_columns(board, stored.channels)
     clashes = {
-        "rate": stored.rate not in (None, SPECS[board][0]),
+        "rate": stored.rate not in (None, SPECS[board].rate),
         "mains": given.mains not in (None, stored.mains),
         "channels": given.channels is not None and wanted != columns,
         "scale": stored.scale not in (None, 1),

@@ -9,6 +9,8 @@ from datetime import datetime
 from typing import NamedTuple
 
 from speechflag.acquisition.feed import Sample
+from speechflag.common.wiring import Wiring, to_text
+from speechflag_fw.boards import SPECS
 from speechflag_fw.units import UV_PER_COUNT
 
 
@@ -38,15 +40,20 @@ _LAYOUTS = {
 }
 
 
-def header(board: str, rate: int, channels: int) -> str:
+def header(board: str, wiring: Wiring | None) -> str:
+    """The lines before the first row."""
     layout = _LAYOUTS[board]
+    rate, channels = SPECS[board].rate, SPECS[board].channels
     names = ["Sample Index", *(f"EXG Channel {number}" for number in range(channels))]
     names += [*layout.others, "Timestamp", "Marker Channel", "Timestamp (Formatted)"]
     return (
         "%OpenBCI Raw EXG Data\n"
         f"%Number of channels = {channels}\n"
         f"%Sample Rate = {rate} Hz\n"
-        f"%Board = {layout.board}\n" + ", ".join(names) + "\n"
+        f"%Board = {layout.board}\n"  # the GUI looks for this within four lines
+        + (f"%Wiring = {to_text(wiring)}\n" if wiring else "")
+        + ", ".join(names)
+        + "\n"
     )
 
 

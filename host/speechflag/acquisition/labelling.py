@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from speechflag.acquisition.alignment import Alignment, board_timeline
-from speechflag.acquisition.answers import SPOKEN, name_utterances
+from speechflag.acquisition.answers import name_utterances
 from speechflag.acquisition.bdf import write_bdf
+from speechflag.acquisition.protocols import ANSWERED_KINDS
 from speechflag.acquisition.take import Journal, Shown, Take, read_journal
 from speechflag.acquisition.trials import trial_type, write_prompts
 from speechflag.common.errors import InputError
@@ -102,7 +103,11 @@ def label_recording(path: Path, options: LabelOptions, reading: ReadOptions) -> 
         write_prompts(take.prompts, prompts)
     if journal and not (options.out and take.bdf.exists()):
         write_bdf(take.bdf, recording, _annotations(labels, prompts))
-    if not labels and any(p.kind in SPOKEN and p.whole for p in prompts) and not options.source:
+    if (
+        not labels
+        and any(p.kind in ANSWERED_KINDS and p.whole for p in prompts)
+        and not options.source
+    ):
         raise InputError(
             f"{take.sound} holds no speech, though prompts asked for it, so no labels are "
             "written. Listen to it, check --microphone, and record again"

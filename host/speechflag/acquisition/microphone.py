@@ -2,6 +2,7 @@
 
 import atexit
 import logging
+import math
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -21,15 +22,20 @@ log = logging.getLogger(__name__)
 _BLOCK_S = 0.1
 _DEAD_S = 2.0
 _CLOSE_S = 1.0
+_WARN_EVERY_S = 60
 _HIGHEST_RATE = 48_000
 
 
 class Block(NamedTuple):
-    began: float  # no earlier than its first sample was taken
+    """A tenth of a second of sound."""
+
+    began: float  # Unix time, no earlier than its first sample was taken
     samples: NDArray[np.int16]
 
 
-class Source(Protocol):
+class SoundSource(Protocol):
+    """`ended` becomes true at the end of a file, and never for a microphone."""
+
     rate: int
     ended: bool
 
@@ -38,7 +44,7 @@ class Source(Protocol):
 
 
 @contextmanager
-def open_source(name: str | None, feed: BoardFeed) -> Iterator[Source]:
+def open_sound_source(name: str | None, feed: BoardFeed) -> Iterator[SoundSource]:
     """`name` is a sound file, a device's number or part of its name, or None for the default."""
     if name is not None and Path(name).suffix.lower() in SUFFIXES:
         with open_sound(Path(name)) as sound:
@@ -56,16 +62,16 @@ class Microphone:
 
     def __init__(self, name: str | None, now: Callable[[], float]) -> None:
         sounddevice = _portaudio()
-        device = int(name) if name is not None and name.isdecimal() else name
         self.ended = False
         self._now = now
         self._blocks: deque[Block] = deque()
-        self._asked = now()
-        self._waited = 0.0
-        self._zeros = 0.0
+        self._drained_at = now()
+        self._silent_s = 0.0  # for which the driver has delivered nothing
+        self._overflowed_at = self._warned_at = -math.inf
         try:
+            device = _device(sounddevice, name)
             details = sounddevice.query_devices(device, "input")
-            self.rate = min(round(details["default_samplerate"]), _HIGHEST_RATE)
+            self.rate = _rate(sounddevice, device, round(details["default_samplerate"]))
             self._stream = sounddevice.InputStream(
                 device=device,
                 samplerate=self.rate,
@@ -91,19 +97,21 @@ class Microphone:
 
     def drain(self) -> list[Block]:
         blocks = [self._blocks.popleft() for _ in range(len(self._blocks))]
-        asked, self._asked = self._asked, self._now()
+        before, self._drained_at = self._drained_at, self._now()
         # Time during which this whole process stood still says nothing about the microphone.
-        self._waited = 0.0 if blocks else self._waited + min(self._asked - asked, _BLOCK_S)
-        if self._waited > _DEAD_S:
+        waited_s = min(self._drained_at - before, _BLOCK_S)
+        self._silent_s = 0.0 if blocks else self._silent_s + waited_s
+        if self._silent_s > _DEAD_S:
             raise DeviceError(
                 "the microphone has stopped. Check its cable. What was recorded is safe: "
                 "run speechflag label on its folder"
             )
-        for block in blocks:
-            before = self._zeros
-            self._zeros = 0.0 if block.samples.any() else before + _BLOCK_S
-            if before < _DEAD_S <= self._zeros:
-                log.warning("The microphone gives pure silence. Is it muted, or not permitted?")
+        if self._overflowed_at > self._warned_at + _WARN_EVERY_S:
+            self._warned_at = self._overflowed_at
+            log.warning(
+                "Some sound was dropped because this computer is busy, and a word in it goes "
+                "unlabelled. Close other programs"
+            )
         return blocks
 
     def close(self) -> None:
@@ -114,7 +122,9 @@ class Microphone:
         if closing.is_alive():
             atexit.unregister(getattr(_portaudio(), "_exit_handler", self.close))
 
-    def _take(self, samples: NDArray[np.int16], count: int, times: Any, _status: Any) -> None:
+    def _take(self, samples: NDArray[np.int16], count: int, times: Any, status: Any) -> None:
+        if status.input_overflow:
+            self._overflowed_at = self._now()
         length = count / self.rate
         # Some sound systems report no times, or nonsense.
         age = times.currentTime - times.inputBufferAdcTime
@@ -152,6 +162,34 @@ class PlayedSound:
 def to_pcm(samples: NDArray[np.floating[Any]]) -> NDArray[np.int16]:
     """16-bit samples from those of full scale 1."""
     return np.clip(np.rint(samples * 32768), -32768, 32767).astype(np.int16)
+
+
+def _device(sounddevice: Any, name: str | None) -> int | str | None:
+    """Windows lists a microphone once for each of its four sound systems, so a name fits several.
+
+    The default sound system settles that.
+    """
+    if name is None or name.isdecimal():
+        return None if name is None else int(name)
+    fitting = [
+        each["index"]
+        for each in sounddevice.query_devices()
+        if each["max_input_channels"]
+        and each["hostapi"] == sounddevice.default.hostapi
+        and name.casefold() in each["name"].casefold()
+    ]
+    return fitting[0] if len(fitting) == 1 else name
+
+
+def _rate(sounddevice: Any, device: int | str | None, own_rate: int) -> int:
+    """Speech needs no more than 48 kHz, but Windows' WASAPI takes only a device's own rate."""
+    if own_rate <= _HIGHEST_RATE:
+        return own_rate
+    try:
+        sounddevice.check_input_settings(device, 1, "int16", samplerate=_HIGHEST_RATE)
+    except sounddevice.PortAudioError:
+        return own_rate
+    return _HIGHEST_RATE
 
 
 def _portaudio() -> Any:

@@ -6,14 +6,26 @@ from itertools import cycle
 from random import Random
 from typing import NamedTuple
 
-from speechflag.acquisition.wordlists import COLOURS, PHONES, PHRASES, QUESTIONS
+from speechflag.acquisition.wordlists import COLOURS, PHONES, PHRASES, QUESTIONS, SENTENCES, TOPICS
 
 MAX_TRIALS = 2000
 PHONE_REPEATS = 5
 KINDS = (
     *("speak", "sample", "ask", "hear", "imagine", "tone", "fixation", "rest"),
-    *("chew", "blink", "turn", "still", "free", "pause"),
+    *("talk", "finish", "chew", "drink", "walk", "blink", "turn", "still", "free", "pause"),
 )
+SPOKEN_KINDS = ("speak", "sample")  # these ask for given words
+ANSWERED_KINDS = (*SPOKEN_KINDS, "talk")
+ANSWER_LATE_S = 1.0  # an answer may start this long after its prompt has gone
+# The kinds that ask for something other than speech or rest, and their names in labels.
+ACTIVITIES = {
+    "chew": "chewing",
+    "drink": "drinking",
+    "walk": "walking",
+    "blink": "blinking",
+    "turn": "head turns",
+}
+ACTIVITY_LATE_S = 1.0  # nobody stops chewing at the moment when the prompt goes
 
 
 class Prompt(NamedTuple):
@@ -34,62 +46,100 @@ class Item(NamedTuple):
     value: str
 
 
+class Interlude(NamedTuple):
+    """A stretch between trials, in which the wearer does something else."""
+
+    kind: str
+    text: str
+    least_seconds: float
+
+
 Trial = tuple[Prompt, ...]
+
+CHEW = Interlude("chew", "Chew, lips closed", 8)
+BLINK = Interlude("blink", "Blink, softly and hard", 6)
+TURN = Interlude("turn", "Turn your head and nod", 8)
+STILL = Interlude("still", "Relax and keep still", 15)
 
 
 @dataclass(frozen=True)
 class Protocol:
+    """A kind of take. `trials` is its usual number of trials, and `trial` makes one."""
+
     instructions: str
     trials: int
     items: tuple[Item, ...] = ()
     trial: Callable[[Item, Random], Trial] | None = None
     # Run once for each item, before the first trial.
     preparation: Callable[[Item, Random], Trial] | None = None
+    interludes: tuple[Interlude, ...] = (CHEW, BLINK, TURN, STILL)
+    # How many trials there are for each interlude: usually, and at least.
+    trials_per_interlude: int = 12
+    fewest_trials_per_interlude: int = 3
 
 
-def _black(dice: Random) -> Prompt:
+def _blank_screen(random: Random) -> Prompt:
     # A wide spread, so that no model can learn when the next word is due.
-    return Prompt("rest", dice.uniform(1.4, 4.2))
+    return Prompt("rest", random.uniform(1.4, 4.2))
 
 
-def _name_colour(item: Item, dice: Random) -> Trial:
-    return Prompt("speak", dice.uniform(1.9, 2.5), "", item.value, item.shown), _black(dice)
+def _name_colour(item: Item, random: Random) -> Trial:
+    return Prompt("speak", random.uniform(1.9, 2.5), "", item.value, item.shown), _blank_screen(
+        random
+    )
 
 
-def _read_aloud(item: Item, dice: Random) -> Trial:
-    seconds = dice.uniform(1.6, 2.2) + 0.07 * len(item.shown)
-    return Prompt("speak", seconds, item.shown, item.value), _black(dice)
+def _read_aloud(item: Item, random: Random) -> Trial:
+    seconds = random.uniform(1.6, 2.2) + 0.07 * len(item.shown)
+    return Prompt("speak", seconds, item.shown, item.value), _blank_screen(random)
 
 
-def _ask(item: Item, dice: Random) -> Prompt:
-    return Prompt("ask", dice.uniform(1.2, 2.2) + 0.05 * len(item.shown), item.shown)
+def _ask(item: Item, random: Random) -> Prompt:
+    return Prompt("ask", random.uniform(1.2, 2.2) + 0.05 * len(item.shown), item.shown)
 
 
-def _answer(item: Item, dice: Random) -> Trial:
-    return _ask(item, dice), Prompt("speak", dice.uniform(1.7, 2.3), "?", item.value), _black(dice)
+def _answer(item: Item, random: Random) -> Trial:
+    return (
+        _ask(item, random),
+        Prompt("speak", random.uniform(1.7, 2.3), "?", item.value),
+        _blank_screen(random),
+    )
 
 
-def _imagine_answer(item: Item, dice: Random) -> Trial:
+def _imagine_answer(item: Item, random: Random) -> Trial:
     imagine = Prompt("imagine", 14, "", item.value)
-    return _ask(item, dice), imagine, Prompt("tone", 1), _black(dice)
+    return _ask(item, random), imagine, Prompt("tone", 1), _blank_screen(random)
 
 
-def _say_phone(item: Item, dice: Random) -> Trial:
+def _say_phone(item: Item, random: Random) -> Trial:
     text = f"{item.shown}\n{item.value}" if item.shown != item.value else item.shown
-    return Prompt("sample", 3, text, item.value), _black(dice)
+    return Prompt("sample", 3, text, item.value), _blank_screen(random)
 
 
-def _phone_epochs(item: Item, dice: Random) -> Trial:
+def _phone_epochs(item: Item, random: Random) -> Trial:
     def fixation() -> Prompt:
-        return Prompt("fixation", dice.uniform(1, 1.6), "+")
+        return Prompt("fixation", random.uniform(1, 1.6), "+")
 
     return (
-        Prompt("rest", dice.uniform(5, 6), "REST"),
+        Prompt("rest", random.uniform(5, 6), "REST"),
         Prompt("hear", 5, item.shown, item.value),
         fixation(),
         Prompt("imagine", 5, "", item.value),
         fixation(),
         Prompt("speak", 5, item.shown, item.value, repeats=PHONE_REPEATS),
+    )
+
+
+def _day_interludes() -> tuple[Interlude, ...]:
+    """Two rounds. The commonest parts of a day come first, so that a short take has them."""
+    rest = STILL._replace(least_seconds=35)
+    eat = Interlude("chew", "Eat something, or chew gum", 15)
+    drink = Interlude("drink", "Drink a few sips", 10)
+    walk = Interlude("walk", "Stand up and walk about", 20)
+    first, second, third, fourth = (Interlude("talk", topic, 20) for topic in TOPICS)
+    return (
+        *(first, rest, eat, drink, walk, second, BLINK, rest, TURN),
+        *(third, rest, walk, eat, drink, fourth, TURN, rest, BLINK),
     )
 
 
@@ -113,6 +163,16 @@ PROTOCOLS = {
         100,
         tuple(Item(phrase, phrase) for phrase in PHRASES),
         _read_aloud,
+    ),
+    "day": Protocol(
+        "Read each sentence aloud once. In between you will talk freely, rest, eat, drink and "
+        "walk. Have a snack or gum and a glass of water at hand, and room for a few steps.",
+        len(SENTENCES),
+        tuple(Item(sentence, sentence) for sentence in SENTENCES),
+        _read_aloud,
+        interludes=_day_interludes(),
+        trials_per_interlude=2,
+        fewest_trials_per_interlude=1,
     ),
     "yes-no": Protocol(
         "Read each question silently. When the question mark appears, say your answer.",
@@ -138,34 +198,49 @@ PROTOCOLS = {
     "free": Protocol("There are no prompts. Talk and keep quiet as you please.", 0),
 }
 
-# What a day holds besides speech: kind, instruction, and shortest length in seconds.
-_STRETCHES = (
-    ("chew", "Chew, lips closed", 8),
-    ("blink", "Blink, softly and hard", 6),
-    ("turn", "Turn your head and nod", 8),
-    ("still", "Relax and keep still", 15),
-)
+# What the wearer needs time for before the next trial. It still counts as the interlude.
+_WINDING_DOWN = {
+    "talk": Prompt("finish", 4, "Finish your sentence"),
+    "drink": Prompt("drink", 3, "Put the glass down"),
+    "walk": Prompt("walk", 6, "Sit down again"),
+}
 
 
 def schedule(protocol: Protocol, items: Sequence[Item], trials: int, seed: int) -> list[Trial]:
     """The whole take. Each round holds every item once, so class does not go with time."""
     if protocol.trial is None:
         return [(Prompt("free", float("inf")),)]
-    dice = Random(seed)
+    random = Random(seed)
     order: list[Item] = []
     while len(order) < trials:
-        order += dice.sample(items, len(items))
+        order += random.sample(items, len(items))
     del order[trials:]
 
-    plan: list[Trial] = [(_black(dice),)]
+    plan: list[Trial] = [(_blank_screen(random),)]
     if protocol.preparation:
-        plan += [protocol.preparation(item, dice) for item in items if item in order]
-    stretches = cycle(_STRETCHES)
-    count = min(trials // 3, max(len(_STRETCHES), trials // 12))
-    breaks = {round((number + 0.5) * trials / count) for number in range(count)}
+        plan += [protocol.preparation(item, random) for item in items if item in order]
+    interludes = cycle(protocol.interludes)
+    wanted = max(len(protocol.interludes), trials // protocol.trials_per_interlude)
+    count = min(wanted, trials // protocol.fewest_trials_per_interlude)
+    # Rounding halves to even would make two interludes fall together where each trial has one.
+    breaks = {round((n + 0.5) * trials / count) if count < trials else n for n in range(count)}
     for number, item in enumerate(order):
         if number in breaks:
-            kind, text, seconds = next(stretches)
-            plan.append((Prompt(kind, seconds * dice.uniform(1, 1.5), text), _black(dice)))
-        plan.append(protocol.trial(item, dice))
+            plan.append(_interlude(next(interludes), random))
+        plan.append(protocol.trial(item, random))
     return plan
+
+
+def total_seconds(trials: Sequence[Trial]) -> float:
+    """How long these trials take without a pause."""
+    return sum(prompt.seconds for trial in trials for prompt in trial)
+
+
+def _interlude(interlude: Interlude, random: Random) -> Trial:
+    kind, text, least_seconds = interlude
+    ending = (_WINDING_DOWN[kind],) if kind in _WINDING_DOWN else ()
+    return (
+        Prompt(kind, least_seconds * random.uniform(1, 1.5), text),
+        *ending,
+        _blank_screen(random),
+    )

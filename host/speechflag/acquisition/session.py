@@ -1,41 +1,43 @@
 """One sitting: board, microphone, prompts and page, run together until the take is over."""
 
 import logging
-import os
-import sys
-import threading
+import math
 import time
-import webbrowser
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from speechflag.acquisition.conductor import PAUSE, Conductor
-from speechflag.acquisition.contact import ContactMeter, faults
-from speechflag.acquisition.feed import BoardFeed
+from speechflag.acquisition.contact import ContactMeter
+from speechflag.acquisition.electrodes import DEAD
+from speechflag.acquisition.feed import BoardFeed, Sample
 from speechflag.acquisition.folder import describe_dataset
-from speechflag.acquisition.microphone import Source, open_source
-from speechflag.acquisition.protocols import PROTOCOLS, Item, Trial
-from speechflag.acquisition.server import PromptServer
+from speechflag.acquisition.listener import Listener
+from speechflag.acquisition.microphone import SoundSource, open_sound_source
+from speechflag.acquisition.prompt_server import PromptServer
+from speechflag.acquisition.protocols import PROTOCOLS, Item, Trial, total_seconds
+from speechflag.acquisition.readiness import alarms, problems_before_start
 from speechflag.acquisition.stimuli import Stimuli
-from speechflag.acquisition.take import Take
+from speechflag.acquisition.take import MAX_HOURS, Take
 from speechflag.acquisition.writer import TakeWriter
+from speechflag.common.wiring import wiring_of
 from speechflag.recordings import ReadOptions
-from speechflag_fw.ports.cpython.main import stop_on_signals
+from speechflag_fw.ports.cpython.signals import stop_on_signals
 
 log = logging.getLogger(__name__)
 
 _TICK_S = 0.02
-_CONTACT_S = 1.0
+_MEASURE_CONTACT_EVERY_S = 1.0
 # A board that is only out of range streams on, and starting it again would lose over a second.
 _PATIENCE_MS = 20_000
+_PROGRESS_LINES = 4  # in the terminal, for each take
 
 
 @dataclass(frozen=True)
-class Plan:
+class TakeRequest:
+    """The take that the user has asked for."""
+
     take: Take
     board: str
     protocol: str
@@ -44,7 +46,7 @@ class Plan:
     seed: int
     settings: ReadOptions  # for a new dataset.toml
     columns: Sequence[int]  # those that have electrodes
-    seconds: float  # of signal, at most
+    most_seconds: float  # of signal
     link: Mapping[str, Any]
     microphone: str | None = None
     page_port: int = 0
@@ -52,40 +54,48 @@ class Plan:
     start_at_once: bool = False
 
 
-def run_session(plan: Plan) -> None:
+def run_session(request: TakeRequest) -> None:
     """Record the take. Its files exist afterwards unless it never started."""
-    feed = BoardFeed(plan.board, plan.link)
+    feed = BoardFeed(request.board, request.link)
     feed.app.patience_ms = _PATIENCE_MS
-    stimuli = Stimuli(plan.take.sound)
+    stimuli = Stimuli(request.take.sound)
     with ExitStack() as stack:
-        source = stack.enter_context(open_source(plan.microphone, feed))
-        server = stack.enter_context(PromptServer(stimuli.wav, plan.page_port))
+        sound = stack.enter_context(open_sound_source(request.microphone, feed))
+        server = stack.enter_context(PromptServer(stimuli.wav, request.page_port))
         stack.enter_context(stop_on_signals(feed.app))
         stack.enter_context(feed)
-        _Session(plan, feed, source, server, stimuli).run()
+        _Session(request, feed, sound, server, stimuli).run()
 
 
 class _Session:
     def __init__(
-        self, plan: Plan, feed: BoardFeed, source: Source, server: PromptServer, stimuli: Stimuli
+        self,
+        request: TakeRequest,
+        feed: BoardFeed,
+        sound: SoundSource,
+        server: PromptServer,
+        stimuli: Stimuli,
     ) -> None:
-        self._plan = plan
+        self._request = request
         self._feed = feed
-        self._source = source
+        self._sound = sound
         self._server = server
         self._stimuli = stimuli
-        self._conductor = Conductor(plan.trials)
-        self._meter = ContactMeter(plan.board, feed.rate)
+        self._conductor = Conductor(request.trials)
+        self._meter = ContactMeter(request.board, feed.rate)
+        self._listener = Listener(sound.rate)
         self._writer: TakeWriter | None = None
-        self._first = 0  # position of the take's first sample
-        self._paused = not plan.start_at_once
+        self._end_position = math.inf  # where the take reaches its greatest length
+        self._paused = not request.start_at_once
         self._stopped = False
-        self._trouble: str | None = None
+        self._page_is_offered = False
         self._prompts_shown = 0
-        self._level_db = -90.0
-        self._electrodes = "measuring"
-        self._measured = 0.0
-        self._invited = False
+        self._verdicts: dict[int, str] = {}
+        self._contact_measured_at = 0.0
+        self._accepted_columns: set[int] = set()  # dead when the wearer chose to go on
+        self._alarms: dict[str, str] = {}
+        self._logged_trouble: str | None = None
+        self._logged_progress = 0
 
     def run(self) -> None:
         title = "The recorder has stopped"
@@ -103,97 +113,135 @@ class _Session:
         """Do what is due, and return whether the take is over."""
         feed = self._feed
         samples = feed.drain()
-        if not self._invited:
+        if not self._page_is_offered:
             if not samples and not feed.position:  # a board that fails to start is reported first
                 return feed.ended
-            self._invite()
-        self._obey()
+            self._offer_page()
+        self._obey_page()
         if not self._writer and not self._paused and samples:
-            describe_dataset(self._plan.take, self._plan.settings)
-            about = {"protocol": self._plan.protocol, "seed": self._plan.seed}
-            self._writer = TakeWriter(self._plan.take, self._plan.board, self._source.rate, about)
-            self._first = samples[0].position
-            log.info("Recording %s. Ctrl-C finishes early", self._plan.take.signal)
+            self._begin_take(samples[0].position)
 
-        last = self._first + self._plan.seconds * feed.rate
-        self._meter.add(samples)
         if self._writer:
-            self._writer.add_samples([sample for sample in samples if sample.position < last])
-        for block in self._source.drain():
-            self._level_db = round(20 * np.log10(np.abs(block.samples / 32768).max() + 3e-5))
+            self._writer.add_samples([s for s in samples if s.position < self._end_position])
+        for block in self._sound.drain():
             if self._writer:
                 self._writer.add_sound(block)
+            self._listener.add_sound(block)
+        self._measure_contact(samples)
         if self._writer:
-            self._prompt(self._writer)
+            self._advance_prompts(self._writer)
+            self._raise_alarms()
             reached = samples[-1].position + 1 if samples else feed.position
-            if reached >= last:
-                log.info("The take has reached its length of %g s", self._plan.seconds)
-            self._stopped |= reached >= last or self._conductor.finished
+            if reached >= self._end_position:
+                log.info("The take has reached its length of %g s", self._request.most_seconds)
+            self._stopped |= reached >= self._end_position or self._conductor.finished
         self._server.show(self._view())
-        return self._stopped or feed.ended or self._source.ended
+        return self._stopped or feed.ended or self._sound.ended
 
-    def _invite(self) -> None:
-        self._invited = True
+    def _offer_page(self) -> None:
+        self._page_is_offered = True
         log.info("The prompts are at %s", self._server.url)
-        # Without a desktop, a text browser would take over the terminal.
-        desktop = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
-        if self._plan.open_browser and desktop:
-            # Some browsers do not return until they are closed.
-            threading.Thread(target=webbrowser.open, args=(self._server.url,), daemon=True).start()
+        if self._request.open_browser:
+            self._server.open_in_browser()
 
-    def _obey(self) -> None:
+    def _obey_page(self) -> None:
         commands = self._server.commands
         while not commands.empty():
             command = commands.get()
             self._stopped |= command == "stop"
             self._paused = command != "start"
-        if not self._server.pages and not self._plan.start_at_once:
+            if command == "start":
+                self._accepted_columns = {c for c, v in self._verdicts.items() if v in DEAD}
+        if not self._server.open_pages and not self._request.start_at_once:
             self._paused = True  # nobody would see the prompts
 
-    def _prompt(self, writer: TakeWriter) -> None:
+    def _begin_take(self, position: int) -> None:
+        request = self._request
+        describe_dataset(request.take, request.settings)
+        about = {"protocol": request.protocol, "seed": request.seed}
+        wiring = wiring_of(request.board, request.link)
+        self._writer = TakeWriter(request.take, request.board, self._sound.rate, about, wiring)
+        self._end_position = position + request.most_seconds * self._feed.rate
+        log.info("Recording %s. Ctrl-C finishes early", request.take.signal)
+
+    def _measure_contact(self, samples: Sequence[Sample]) -> None:
+        self._meter.add(samples)
+        now = self._feed.now()
+        if self._feed.trouble:
+            self._verdicts = {}
+        elif now - self._contact_measured_at >= _MEASURE_CONTACT_EVERY_S and (
+            contacts := self._meter.measure()
+        ):
+            self._contact_measured_at = now
+            self._verdicts = {column: contacts[column].verdict for column in self._request.columns}
+
+    def _advance_prompts(self, writer: TakeWriter) -> None:
         trouble = self._feed.trouble
-        if trouble and not self._trouble:
+        if trouble and not self._logged_trouble:
             log.warning("The board's signal is lost (%s). The prompts wait for it", trouble)
-        elif self._trouble and not trouble:
+        elif self._logged_trouble and not trouble:
             log.info("The board's signal is back")
-        self._trouble = trouble
+        self._logged_trouble = trouble
         now = self._feed.now()
         if self._conductor.advance(now, held=self._paused or bool(trouble)):
+            prompt = self._conductor.prompt
             self._prompts_shown += 1
-            writer.add_prompt(now, self._conductor.prompt)
-            self._stimuli.note(self._conductor.prompt, writer.sound_seconds)
+            writer.add_prompt(now, prompt)
+            self._stimuli.note(prompt, writer.sound_seconds)
+            self._listener.add_prompt(now, prompt)
+            share, text = self._progress()
+            if int(share * _PROGRESS_LINES) > self._logged_progress:
+                self._logged_progress = int(share * _PROGRESS_LINES)
+                log.info("%s", text)
+
+    def _raise_alarms(self) -> None:
+        watched = {c: v for c, v in self._verdicts.items() if c not in self._accepted_columns}
+        earlier, self._alarms = self._alarms, alarms(watched, self._listener)
+        for key in self._alarms.keys() - earlier.keys():
+            log.warning("%s", self._alarms[key])
+
+    def _progress(self) -> tuple[float, str]:
+        """The share of the take that is done, and the same in words."""
+        request, feed = self._request, self._feed
+        whole = min(total_seconds(request.trials), request.most_seconds)
+        until_longest = min((self._end_position - feed.position) / feed.rate, request.most_seconds)
+        left = max(0.0, min(self._conductor.seconds_left(feed.now()), until_longest))
+        if not request.items and request.most_seconds >= MAX_HOURS * 3600:
+            return 0.0, f"{(whole - left) // 60:.0f} min recorded"
+        share = max(0.0, 1 - left / whole)
+        minutes = f"about {round(left / 60)} min" if left > 50 else "under a minute"
+        return round(share, 3), f"{share:.0%} done, {minutes} left"
 
     def _view(self) -> dict[str, Any]:
         prompt = self._conductor.prompt
+        share, text = self._progress()
+        view = {"number": self._prompts_shown, "progress": {"share": share, "text": text}}
         if prompt is PAUSE:
-            return {"number": self._prompts_shown, "panel": self._panel()}
-        return {"number": self._prompts_shown, "prompt": prompt._replace(seconds=0)._asdict()}
+            return {**view, "panel": self._panel()}
+        shown = prompt._replace(seconds=0)._asdict()  # JSON has no infinity
+        return {**view, "prompt": shown, "alarms": [*self._alarms.values()]}
 
     def _panel(self) -> dict[str, Any]:
-        plan, feed = self._plan, self._feed
-        if feed.now() - self._measured >= _CONTACT_S and (contacts := self._meter.measure()):
-            self._measured = feed.now()
-            found = faults(contacts[column] for column in plan.columns)
-            listed = (f"{fault}: {', '.join(map(str, on))}" for fault, on in found.items())
-            self._electrodes = "; ".join(listed) or "all good"
-        message = PROTOCOLS[plan.protocol].instructions
+        request, feed = self._request, self._feed
+        message = PROTOCOLS[request.protocol].instructions
+        problems = problems_before_start(self._verdicts, self._listener)
         if not self._paused:
             title, button = "Waiting for the board", ""
             message = "Check its battery and range. The prompts go on once it is back."
         elif self._writer:
             title, button = "Paused, still recording", "Continue"
+        elif problems or feed.trouble:
+            title, button = "Not ready yet", "Start anyway"
         else:
-            title, button = "Ready", "Start"
-            seconds = sum(prompt.seconds for trial in plan.trials for prompt in trial)
-            if seconds < plan.seconds:
-                message += f"\nThis takes about {max(1, round(seconds / 60))} min."
+            title, button = "Ready" if self._verdicts else "Measuring contact", "Start"
         return {
             "title": title,
             "message": message,
             "button": button,
-            "palette": plan.items if plan.protocol == "colour-naming" else (),
-            "board": f"{plan.board}, {feed.trouble or 'receiving'}",
-            "electrodes": "unknown" if feed.trouble else self._electrodes,
-            "level": self._level_db,
-            "progress": self._conductor.progress,
+            "palette": request.items if request.protocol == "colour-naming" else (),
+            "board": f"{request.board}, {feed.trouble or 'receiving'}",
+            "electrodes": [(column + 1, verdict) for column, verdict in self._verdicts.items()],
+            "microphone": self._listener.verdict,
+            "level": self._listener.level_db,
+            "problems": problems,
         }

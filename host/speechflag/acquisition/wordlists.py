@@ -47,6 +47,52 @@ PHRASES = (
     *("wait a moment", "how are you", "time for bed", "make some tea"),
 )
 
+SENTENCES = (
+    "The kettle has just boiled.",
+    "Could you pass me the blue folder?",
+    "We missed the bus by half a minute.",
+    "My phone is charging in the kitchen.",
+    "Please bring a warm jumper tomorrow.",
+    "What time does the market open?",
+    "I would rather walk than wait here.",
+    "The parcel came while we were out.",
+    "Shall we move the meeting to Friday?",
+    "There is more soup if you want some.",
+    "Who left the garden gate open?",
+    "That film was better than the book.",
+    "Turn left just after the old bridge.",
+    "I think it is going to snow tonight.",
+    "Have you seen my other glove?",
+    "The printer is out of paper again.",
+    "Let me know when you get home.",
+    "Five apples and a loaf of bread, please.",
+    "Our neighbours have a new puppy, and it barks at every bicycle.",
+    "If the weather holds, we could eat outside and watch the sunset.",
+    "I meant to water the plants this morning, but I ran out of time.",
+    "The train was so full that we had to stand all the way to the coast.",
+    "Before you switch it on, make sure that the lid is properly shut.",
+    "She found the missing key at the bottom of a box of old photographs.",
+    "Would you mind speaking a little louder? The line is rather poor.",
+    "We painted the hall yellow, and now the whole house feels brighter.",
+    "Nobody knew the answer, so we looked it up and were all surprised.",
+    "First chop the onions, then fry them gently until they turn golden.",
+    "The library shuts early on Thursdays, which I always seem to forget.",
+    "I have booked a table for six people at a quarter past seven.",
+    "Yes, that sounds fine.",
+    "No, not this time.",
+    "Sorry, say that again?",
+    "Give me a moment.",
+    "Thanks very much.",
+    "Good, see you there.",
+)
+
+TOPICS = (
+    "What have you done so far today?",
+    "How do you make a meal that you like?",
+    "How do you get from home to the nearest shop?",
+    "Where would you like to travel, and why?",
+)
+
 QUESTIONS = (
     ("Is ice cold?", "yes"),
     ("Do fish swim?", "yes"),

@@ -15,8 +15,8 @@ from speechflag.acquisition.microphone import Block
 from speechflag.acquisition.protocols import Prompt
 from speechflag.acquisition.take import JOURNAL_FORMAT, MAX_HOURS, Take
 from speechflag.common.errors import DeviceError
+from speechflag.common.wiring import Wiring
 from speechflag_fw import __version__
-from speechflag_fw.boards import SPECS
 
 _SYNC_S = 0.3
 
@@ -24,10 +24,17 @@ _SYNC_S = 0.3
 class TakeWriter:
     """Hands everything to the system at once, against a crash; a thread syncs, against a power cut.
 
-    `about` goes into the journal's first line.
+    `about` and `wiring` go into the journal's first line, and `wiring` into the signal's header.
     """
 
-    def __init__(self, take: Take, board: str, sound_rate: int, about: dict[str, Any]) -> None:
+    def __init__(
+        self,
+        take: Take,
+        board: str,
+        sound_rate: int,
+        about: dict[str, Any],
+        wiring: Wiring | None = None,
+    ) -> None:
         self.take = take
         self.sound_seconds = 0.0
         self._board = board
@@ -42,8 +49,10 @@ class TakeWriter:
                 for path in (take.journal, take.signal, take.sound)
             ]
             self._journal, self._signal, self._sound = self._files
-            self._note(format=JOURNAL_FORMAT, speechflag=__version__, board=board, **about)
-            self._signal.append(gui_text.header(board, *SPECS[board][:2]).encode())
+            self._note(
+                format=JOURNAL_FORMAT, speechflag=__version__, board=board, wiring=wiring, **about
+            )
+            self._signal.append(gui_text.header(board, wiring).encode())
             self._sound.append(wav_header(sound_rate, 0))
             self._opened = opened.pop_all()
         self._syncer = threading.Thread(target=self._keep_synced, daemon=True)

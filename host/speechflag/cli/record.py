@@ -9,11 +9,13 @@ from pathlib import Path
 from speechflag.acquisition.custom_list import read_list
 from speechflag.acquisition.folder import agree_settings, next_take
 from speechflag.acquisition.labelling import LabelOptions, label_recording
-from speechflag.acquisition.protocols import MAX_TRIALS, PROTOCOLS, schedule
-from speechflag.acquisition.session import Plan, run_session
+from speechflag.acquisition.protocols import MAX_TRIALS, PROTOCOLS, schedule, total_seconds
+from speechflag.acquisition.session import TakeRequest, run_session
 from speechflag.acquisition.take import MAX_HOURS
 from speechflag.cli.arguments import add_board_options, board_link, number_between
+from speechflag.cli.page_options import add_page_options
 from speechflag.common.errors import DeviceError, InputError, require
+from speechflag.common.wiring import switch_off_others
 from speechflag.labels.audio import load_vad
 from speechflag.recordings import ReadOptions
 
@@ -23,7 +25,9 @@ log = logging.getLogger(__name__)
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the dataset folder")
     parser.add_argument("--subject", required=True, metavar="NAME", help="who wears the board")
-    parser.add_argument("--session", metavar="NAME", help="(default: today's date)")
+    parser.add_argument(
+        "--session", metavar="NAME", help="the folder below the subject (default: today's date)"
+    )
     add_board_options(parser)
     parser.add_argument("--channels", help="those that have electrodes, such as 1-4 (default: all)")
     parser.add_argument("--mains", type=int, choices=(50, 60), help="in Hz, for dataset.toml")
@@ -33,7 +37,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="a device's number or part of its name, or a sound file to play in its place",
     )
     parser.add_argument(
-        "--protocol", choices=PROTOCOLS, default="colour-reading", help="(default: %(default)s)"
+        "--protocol",
+        choices=PROTOCOLS,
+        default="colour-reading",
+        metavar="NAME",
+        help=f"{', '.join(PROTOCOLS)} (default: %(default)s)",
     )
     parser.add_argument("--list", type=Path, metavar="FILE", help="your own prompts, one a line")
     parser.add_argument(
@@ -47,23 +55,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="finish after this many seconds of signal",
     )
     parser.add_argument("--start", action="store_true", help="do not wait for the page's button")
-    parser.add_argument("--no-browser", action="store_true", help="only print the page's address")
-    parser.add_argument(
-        "--page-port",
-        type=number_between(0, 65535, int),
-        default=0,
-        metavar="N",
-        help="a fixed port for the page, as an ssh tunnel needs",
-    )
+    add_page_options(parser)
 
 
 def main(args: argparse.Namespace) -> int:
     for package in ("soundfile", "scipy", "edfio"):  # found missing now, not after the take
         require(package, "record")
     load_vad()
-    plan = _plan(args)
-    take = plan.take
-    run_session(plan)
+    request = _request(args)
+    take = request.take
+    run_session(request)
     if not take.signal.exists():
         log.info("The take was not started, so nothing is saved")
         return 0
@@ -75,13 +76,13 @@ def main(args: argparse.Namespace) -> int:
     return 0
 
 
-def _plan(args: argparse.Namespace) -> Plan:
+def _request(args: argparse.Namespace) -> TakeRequest:
     settings = ReadOptions(mains=args.mains, channels=args.channels)
     protocol = PROTOCOLS[args.protocol]
     items = read_list(args.list, args.protocol) if args.list else protocol.items
     seed = secrets.randbits(32) if args.seed is None else args.seed
     trials = schedule(protocol, items, args.trials or protocol.trials, seed)
-    hours = sum(prompt.seconds for trial in trials for prompt in trial) / 3600
+    hours = total_seconds(trials) / 3600
     if items and hours > MAX_HOURS and not args.duration:
         raise InputError(
             f"{args.trials} trials would take {hours:.1f} hours, and a take ends after "
@@ -89,7 +90,8 @@ def _plan(args: argparse.Namespace) -> Plan:
         )
     session = date.today().isoformat() if args.session is None else args.session
     take = next_take(args.out, args.subject, session, args.protocol)
-    return Plan(
+    columns = agree_settings(take, args.board, settings)
+    return TakeRequest(
         take=take,
         board=args.board,
         protocol=args.protocol,
@@ -97,9 +99,9 @@ def _plan(args: argparse.Namespace) -> Plan:
         trials=trials,
         seed=seed,
         settings=settings,
-        columns=agree_settings(take, args.board, settings),
-        seconds=args.duration or MAX_HOURS * 3600,
-        link=board_link(args),
+        columns=columns,
+        most_seconds=args.duration or MAX_HOURS * 3600,
+        link=switch_off_others(args.board, board_link(args), columns),
         microphone=args.microphone,
         page_port=args.page_port,
         open_browser=not args.no_browser,

@@ -4,13 +4,12 @@
 const HINTS = {
   sample: "Say this sound once",
   hear: "Listen",
-  blink: "Do not speak",
-  chew: "Do not speak",
-  turn: "Do not speak",
-  still: "Do not speak",
+  talk: "Answer aloud, and keep talking until this goes",
   free: "Recording. Space pauses or finishes.",
 };
-const SPOKEN = ["speak", "sample"];
+const SPOKEN = ["speak", "sample", "talk"];
+const SILENT_ACTS = ["blink", "chew", "drink", "walk", "turn", "still"];
+for (const kind of SILENT_ACTS) HINTS[kind] = "Do not speak";
 
 const element = (id) => document.getElementById(id);
 const send = (command) => fetch(command, { method: "POST" }).catch(() => {});
@@ -59,6 +58,26 @@ function showPalette(palette) {
   }
 }
 
+/** Fill a list with items of `[text, class]`, unless it shows just these already. */
+function showList(id, items) {
+  const list = element(id);
+  const wanted = JSON.stringify(items);
+  if (list.dataset.shown === wanted) return;
+  list.dataset.shown = wanted;
+  list.replaceChildren(
+    ...items.map(([textContent, className = ""]) =>
+      Object.assign(document.createElement("li"), { textContent, className }),
+    ),
+  );
+}
+
+function showProgress({ share, text }) {
+  for (const id of ["progress", "stage-progress"]) {
+    element(id).value = share;
+    element(`${id}-text`).textContent = text;
+  }
+}
+
 function showPanel(panel) {
   element("title").textContent = panel.title;
   element("message").textContent = panel.message;
@@ -70,9 +89,15 @@ function showPanel(panel) {
   }
   showPalette(panel.palette);
   element("board").textContent = panel.board;
-  element("electrodes").textContent = panel.electrodes;
+  showList(
+    "electrodes",
+    panel.electrodes.map(([number, verdict]) => [`${number} ${verdict}`, `verdict ${verdict}`]),
+  );
+  showList("problems", panel.problems.map((problem) => [problem]));
+  element("microphone").textContent = panel.microphone;
+  element("microphone").className = `verdict ${panel.microphone}`;
   element("level").value = panel.level;
-  element("progress").value = panel.progress;
+  element("start").classList.toggle("reluctant", panel.problems.length > 0);
   element("start").textContent = panel.button;
   element("start").hidden = !panel.button;
 }
@@ -83,6 +108,8 @@ function show(next) {
     if (next.prompt) showPrompt(next.prompt);
   }
   if (next.panel) showPanel(next.panel);
+  if (next.progress) showProgress(next.progress);
+  showList("alarms", (next.alarms ?? []).map((alarm) => [alarm]));
   element("stage").hidden = !next.prompt;
   element("panel").hidden = Boolean(next.prompt);
   view = next;

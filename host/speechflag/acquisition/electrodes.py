@@ -1,0 +1,33 @@
+"""What the pages and the guide say about the electrodes while someone wears them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from speechflag.acquisition.contact import ADVICE, FULL_SCALE_UV, WINDOW_S, measure_contact
+from speechflag.acquisition.history import SignalHistory
+from speechflag_fw.units import UV_PER_COUNT
+
+DEAD = ("railed", "flat")  # verdicts that leave no signal at all
+
+
+def verdicts_of(history: SignalHistory, board: str | None) -> list[str]:
+    """Each channel's verdict on the newest signal, or nothing while too little has arrived."""
+    _, counts, present = history.excerpt(most_seconds=WINDOW_S)
+    rate = history.layout.rate
+    if 2 * present.sum() < WINDOW_S * rate:
+        return []
+    full_scale_uv = FULL_SCALE_UV[board or "cyton"]  # a Cyton's range is the detector's
+    seconds = np.flatnonzero(present) / rate
+    microvolts = counts[present].astype(np.float64) * UV_PER_COUNT
+    return [each.verdict for each in measure_contact(seconds, microvolts, rate, full_scale_uv)]
+
+
+def advice_for(verdicts: Mapping[int, str]) -> list[str]:
+    """One sentence for each fault among these verdicts, which are given by column."""
+    advice = []
+    for fault, remedy in ADVICE.items():
+        if numbers := [str(column + 1) for column in verdicts if verdicts[column] == fault]:
+            channels = f"Channel{'s' * (len(numbers) > 1)} {', '.join(numbers)}"
+            advice.append(f"{channels} ({fault}): {remedy}")
+    return advice

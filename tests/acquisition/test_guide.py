@@ -1,0 +1,72 @@
+import argparse
+from collections import Counter
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from speechflag.acquisition.conductor import PAUSE
+from speechflag.acquisition.guide import Guide
+from speechflag.bench.emulation import emulate
+from speechflag.cli.guided import guided_recording
+from speechflag.cli.source_options import add_signal_options, add_source_options
+from speechflag.common.errors import DeviceError
+from tests.acquisition.wearer import REACTION_S, obedient_wearer
+
+
+def guided_on_a_cyton(wearer, *words):
+    parser = argparse.ArgumentParser()
+    add_source_options(parser)
+    add_signal_options(parser)
+    with emulate(wearer, "cyton") as emulator:
+        flags = ["--board", "cyton", "--port", emulator.port, *words]
+        return guided_recording(parser.parse_args(flags))
+
+
+def test_two_minutes_in_a_terminal_give_a_recording_labelled_with_what_was_asked(capsys, caplog):
+    wearer = obedient_wearer(8)
+    wearer.microvolts[:, [2, 7]] = 187_500
+    recording = guided_on_a_cyton(wearer, "--mains", "60", "--channels", "1-4")
+    stdout, stderr = capsys.readouterr()
+
+    assert 110 < recording.duration < 135
+    assert (recording.mains, recording.selected) == (60, (0, 1, 2, 3))
+    assert np.array_equal(recording.counts()[:, :2], wearer.counts()[: len(recording.counts()), :2])
+    for cue, said in zip(recording.labels, wearer.labels, strict=True):
+        assert said.start - cue.start == pytest.approx(REACTION_S, abs=0.15) and said.end < cue.end
+        assert f"SAY:  {cue.text}\n" in stderr
+    assert stdout == ""
+    assert "Channel 3 (railed)" in caplog.text and "8" not in "".join(caplog.messages)
+
+    half = recording.duration / 2
+    acts = Counter((act.text, act.start > half + 5) for act in recording.activities)
+    assert acts == {(a, late): 1 for a in ("chewing", "blinking", "head turns") for late in (0, 1)}
+    everything = sorted([*recording.labels, *recording.activities])
+    assert all(a.end + 0.9 < b.start for a, b in pairwise(everything))
+
+
+def test_electrodes_without_contact_are_refused_before_the_first_sentence(capsys):
+    wearer = obedient_wearer(8)
+    wearer.microvolts[:] = 187_500
+    with pytest.raises(DeviceError, match="no electrode has contact"):
+        guided_on_a_cyton(wearer)
+    assert "SAY" not in capsys.readouterr().err
+
+
+def test_a_sentence_during_which_the_signal_was_lost_is_asked_for_again():
+    wearer = obedient_wearer()
+    guide = Guide(wearer)
+    while guide.prompt.kind != "speak":
+        guide.push([1] * 4)
+    sentence = guide.prompt.text
+    guide.lose_signal(b"no data")
+    guide.skip(5 * wearer.rate)
+    assert guide.prompt is PAUSE
+    with pytest.raises(DeviceError, match="still to come"):
+        guide.recording()
+    while not guide.finished:
+        guide.push([1] * 4)
+    recording = guide.recording()
+    assert [label.text for label in recording.labels].count(sentence) == 2
+    ((start, length),) = recording.gaps
+    assert length == 5 * wearer.rate and recording.labels[1].start > (start + length) / wearer.rate
