@@ -11,9 +11,15 @@ from numpy.typing import NDArray
 
 from speechflag.bench.replay import replay
 from speechflag.bench.targets import make_target
+from speechflag.cli.page_options import add_page_options
 from speechflag.common.errors import DeviceError
 from speechflag.common.files import check_writable, write_atomically
+from speechflag.monitor.server import serve
+from speechflag.monitor.session import Monitor
+from speechflag.monitor.warnings import Warnings
 from speechflag.recordings.recording import Recording
+from speechflag.running.model import Model
+from speechflag.running.sources.file import FileSource
 from speechflag.scoring.outcomes import evaluate
 from speechflag.scoring.tables import figure
 from speechflag.simulation.wearer import simulate_wearer, write_recording
@@ -29,6 +35,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", type=Path, metavar="DIR", help="keep the model, both takes and the events here"
     )
+    parser.add_argument(
+        "--monitor", action="store_true", help="then show the model at work, in a browser"
+    )
+    add_page_options(parser)
 
 
 def main(args: argparse.Namespace) -> int:
@@ -60,7 +70,21 @@ def main(args: argparse.Namespace) -> int:
             f"the firmware disagrees with detect: {'; '.join(played.problems) or 'frames differ'}. "
             "Install speechflag again, and report it if it remains"
         )
+    if args.monitor:
+        _monitor(model, live, args)
+    else:
+        _say("\nTo watch a flag rise in your browser, add --monitor, or run:")
+        _say("  speechflag monitor starter --simulate")
     return 0
+
+
+def _monitor(model: Model, wearer: Recording, args: argparse.Namespace) -> None:
+    source = FileSource(wearer, repeat=True)
+    source.name = "the simulated wearer"
+    model_file = args.out / "demo.tflite" if args.out else None
+    with Warnings() as warnings:
+        monitor = Monitor(source, model, folder=args.out or Path(), model_file=model_file)
+        serve(monitor, warnings, args.page_port, not args.no_browser)
 
 
 def timeline(recording: Recording, events: Sequence[dict[str, Any]]) -> str:

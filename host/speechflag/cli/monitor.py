@@ -1,0 +1,53 @@
+"""`speechflag monitor`: the signal, the score and the flag, live in a browser."""
+
+import argparse
+from contextlib import closing
+from pathlib import Path
+
+from speechflag.cli.arguments import number_between
+from speechflag.cli.output_options import add_output_options, config_with_outputs
+from speechflag.cli.page_options import add_page_options
+from speechflag.cli.source_options import add_signal_options, add_source_options, open_source
+from speechflag.common.files import check_writable
+from speechflag.monitor.server import serve
+from speechflag.monitor.session import Monitor
+from speechflag.monitor.warnings import Warnings
+from speechflag.running.model import load_model
+from speechflag_fw.ports.cpython.outputs import open_outputs
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help="a .tflite file, or starter")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="where the page saves recordings and new models (default: the current folder)",
+    )
+    parser.add_argument(
+        "--duration",
+        type=number_between(0.001, 1e9),
+        metavar="S",
+        help="stop after S seconds of signal",
+    )
+    add_source_options(parser)
+    add_signal_options(parser)
+    add_output_options(parser)
+    add_page_options(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    if args.out:
+        check_writable(args.out / "monitor.csv")
+    model = load_model(args.model)
+    model_file = Path(args.model) if Path(args.model).is_file() else None
+    config = config_with_outputs(args)
+    with (
+        Warnings() as warnings,
+        open_source(args, repeat=True) as source,
+        closing(open_outputs(config)) as outputs,
+    ):
+        folder = args.out or Path()
+        monitor = Monitor(source, model, outputs, folder, model_file, args.mains, args.channels)
+        serve(monitor, warnings, args.page_port, not args.no_browser, args.duration)
+    return 0

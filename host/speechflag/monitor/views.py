@@ -1,0 +1,106 @@
+"""What the page is told, as JSON objects."""
+
+import threading
+from collections import deque
+from typing import Any
+
+from speechflag.acquisition.electrodes import advice_for, verdicts_of
+from speechflag.acquisition.guide import INTRODUCTION
+from speechflag.monitor.session import KEPT_MINUTES, Monitor
+from speechflag.monitor.warnings import Warnings
+from speechflag_fw.detector import wake_score
+from speechflag_fw.units import UV_PER_COUNT
+
+SHOWN_SECONDS = 10
+_SENT_SECONDS = SHOWN_SECONDS + 2  # the page's filters settle out of sight
+# Speaking is noisy too, so an electrode is called noisy only after this many seconds of it.
+_NOISY_FOR_S = 8
+
+
+class Views:
+    """Reads a monitor for any number of pages, in their threads."""
+
+    def __init__(self, monitor: Monitor, warnings: Warnings) -> None:
+        self._monitor = monitor
+        self._warnings = warnings
+        self._measured_second = -1
+        self._recent_verdicts: deque[list[str]] = deque(maxlen=_NOISY_FOR_S)
+        self._lock = threading.Lock()
+
+    def about(self) -> dict[str, Any]:
+        """What never changes."""
+        source = self._monitor.source
+        return {
+            "source": source.name,
+            "played": source.recording is not None,
+            "rate": source.rate,
+            "channels": source.channel_names,
+            "microvoltsPerCount": UV_PER_COUNT,
+            "shownSeconds": SHOWN_SECONDS,
+            "keptMinutes": KEPT_MINUTES,
+            "introduction": INTRODUCTION,
+        }
+
+    def update(self, since: int) -> dict[str, Any]:
+        """The present state, with the samples and frames from position `since` on.
+
+        A page that is far behind gets only what it can show. A lost sample is null.
+        """
+        monitor = self._monitor
+        excerpt = monitor.history.excerpt(since, _SENT_SECONDS)
+        rows = zip(excerpt.counts.tolist(), excerpt.present.tolist(), strict=True)
+        events, settings = monitor.events, monitor.model.settings
+        verdicts = self._verdicts()
+        return {
+            "first": excerpt.first,
+            "samples": [row if present else None for row, present in rows],
+            "frames": events.frames(excerpt.first, excerpt.end),
+            "labels": self._labels(excerpt.end),
+            "speaking": events.speaking,
+            "trouble": events.trouble,
+            "utterances": events.utterance_count,
+            "loss": events.loss,
+            "model": monitor.model_name,
+            "used": list(settings.channels),
+            "thresholds": {
+                "on": settings.on,
+                "off": settings.off,
+                "wake": wake_score(settings.on, settings.idle_margin),
+                "saved": monitor.saved_thresholds,
+            },
+            "verdicts": verdicts,
+            "advice": advice_for({c: verdicts[c] for c in settings.channels} if verdicts else {}),
+            "warnings": self._warnings.messages,
+            "calibration": monitor.calibrating.view(),
+        }
+
+    def _verdicts(self) -> list[str]:
+        """Each channel's contact, measured once in each second of signal."""
+        history = self._monitor.history
+        with self._lock:
+            if (second := history.position // history.layout.rate) != self._measured_second:
+                self._measured_second = second
+                self._recent_verdicts.append(verdicts_of(history, self._monitor.source.board))
+            recent = list(self._recent_verdicts)
+        return [
+            "good"
+            if verdict == "noisy" and any(past and past[column] == "good" for past in recent)
+            else verdict
+            for column, verdict in enumerate(recent[-1])
+        ]
+
+    def _labels(self, end: int) -> list[tuple[float, float, str, bool]]:
+        """A played recording's own labels in sight: start, end, text, and whether it is speech."""
+        recording = self._monitor.source.recording
+        if recording is None:
+            return []
+        now = end / recording.rate
+        oldest = max(0.0, now - _SENT_SECONDS)
+        repeats = range(int(oldest // recording.duration), int(now // recording.duration) + 1)
+        return [
+            (offset + label.start, offset + label.end, label.text, is_speech)
+            for offset in (repeat * recording.duration for repeat in repeats)
+            for labels, is_speech in ((recording.activities, False), (recording.labels or (), True))
+            for label in labels
+            if oldest < offset + label.end and offset + label.start < now
+        ]
