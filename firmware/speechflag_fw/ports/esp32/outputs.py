@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from typing import Protocol
 
     class Pumped(events.Output, Protocol):
-        def pump(self) -> None:
-            """Pass on what the hardware will take without waiting."""
+        def pump(self) -> bool:
+            """Pass on what the hardware will take without waiting. True if more is left."""
 
         def close(self) -> None: ...
 
@@ -23,6 +23,7 @@ class Outputs:
         self.pumped: "list[Pumped]" = []
         self._pin: "Pin | None" = None
         self._active_low = False
+        self._speaking = False
         self._kept_kind = events.HEALTH
         self._kept = bytearray(events.LINE_BYTES)
         self._kept_length = 0
@@ -36,13 +37,16 @@ class Outputs:
         if kind == self._kept_kind:
             copy_bytes(self._kept, 0, line, 0, length)
             self._kept_length = length
-        for output in self.pumped:
-            output.send(kind, line, length, speaking)
+        self._send_to_pumped(kind, line, length)
         self.console.send(kind, line, length, speaking)
 
-    def pump(self) -> None:
+    def pump(self) -> bool:
+        """Whether any output still has more to send."""
+        more = False
         for output in self.pumped:
-            output.pump()
+            if output.pump():
+                more = True
+        return more
 
     def fail(self, writer: events.EventWriter, message: str) -> None:
         """Drop the flag and give the error that ends the run."""
@@ -63,6 +67,13 @@ class Outputs:
         finally:
             self.console.close()
 
+    def _send_to_pumped(self, kind: bytes, line: bytearray, length: int) -> None:
+        index = 0
+        while index < len(self.pumped):  # with a `for`, each call of this would take heap
+            self.pumped[index].send(kind, line, length, self._speaking)
+            index += 1
+
     def _show(self, speaking: bool) -> None:
+        self._speaking = speaking
         if self._pin:
             self._pin.value(speaking != self._active_low)
