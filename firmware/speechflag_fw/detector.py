@@ -28,19 +28,63 @@ if TYPE_CHECKING:
             """Forget all signal."""
 
 
-AWAKE_SECONDS = 8
+AWAKE_SECONDS = 8  # of model format 1
 LONG_GAP = b"too many samples lost"
 _BAD_ELECTRODES = b"too many electrodes railed or flat"
+_MOST_FRAMES = 1 << 24  # counting stops here, well within a chip's small integers
 
 
-def wake_score(on: int, idle_margin: int) -> int:
-    """The score that ends idling. It stops short of 255, which a net may never give."""
-    return max(on, min(on + idle_margin, 244))
+def wake_score(on: int, idle_margin: int, limit: int = 244) -> int:
+    """The score that ends idling. It stops at `limit`, since a net may never give 255."""
+    return max(on, min(on + idle_margin, limit))
 
 
 def longest_bridge(rate: int) -> int:
     """The most lost samples in a row that are bridged; a longer gap restarts detection."""
     return rate // 5
+
+
+class FlagRule:
+    """Turns scores into the flag, by the thresholds and counts in `settings`."""
+
+    def __init__(self, settings: "Settings") -> None:
+        self.speaking = False
+        self._settings = settings
+        self._against = 0  # frames in a row whose score contradicts the flag
+        self._awake = 0  # frames for which `on` is still enough to raise the flag
+        self._up = 0  # frames since the one that raised the flag
+
+    def follow(self, score: int) -> bool:
+        """Take a frame's score, and return the flag."""
+        settings = self._settings
+        # Most of a day is silence, so the first word must be surer than those that follow it.
+        if score >= settings.on and score >= self._wake_score():
+            self._awake = settings.awake_seconds * settings.rate // settings.hop
+        elif self._awake:
+            self._awake -= 1
+        if not self.speaking:
+            self._against = self._against + 1 if score >= settings.on and self._awake else 0
+            if self._against >= settings.on_frames:
+                self.speaking = True
+                self._against = self._up = 0
+            return self.speaking
+        if self._up < _MOST_FRAMES:
+            self._up += 1
+        self._against = self._against + 1 if score < settings.off else 0
+        # Running talk has pauses that would end a single word.
+        talking = 0 < settings.talk_frames <= self._up - self._against
+        if self._against >= (settings.pause_frames if talking else settings.off_frames):
+            self.drop()
+        return self.speaking
+
+    def drop(self) -> None:
+        """Turn the flag off, whatever the scores were."""
+        self.speaking = False
+        self._against = 0
+
+    def _wake_score(self) -> int:
+        settings = self._settings
+        return wake_score(settings.on, settings.idle_margin, settings.wake_limit)
 
 
 class Detector:
@@ -66,8 +110,8 @@ class Detector:
         self._bridged = 0
         self._restarted = True
         self._score = 0
-        self._against = 0  # frames in a row whose score contradicts the flag
-        self._awake = 0  # frames for which `on` is still enough to raise the flag
+        self._rule = FlagRule(settings)
+        self._too_few_electrodes = False
 
     def push(self, row: "Sequence[int]") -> None:
         """Take one sample of every channel of the board, in the counts of `units`."""
@@ -116,26 +160,24 @@ class Detector:
 
     def finish(self) -> None:
         """End any speech, because the input has ended."""
+        self._rule.drop()
         self._set_flag(False)
 
     def decide(self, score: int, bad_mask: int) -> None:
         """Act on the frame that ends at the clock's sample."""
-        settings = self.settings
         writer = self.events
         self._score = score
         if bad_mask != self.bad_mask:
-            self.bad_mask = bad_mask
-            writer.begin(events.ELECTRODES)
-            writer.channels(b"bad", bad_mask, settings.channels)
-            writer.end()
-        if 2 * _count_bits(bad_mask) > len(settings.channels):
+            self._note_electrodes(bad_mask)
+        if self._too_few_electrodes:
             self._distrust(_BAD_ELECTRODES)
         else:
             if not self.trusted:
                 self.trusted = True
                 writer.begin(events.SIGNAL_OK)
                 writer.end()
-            self._follow(score)
+            if self._rule.follow(score) != writer.speaking:
+                self._set_flag(not writer.speaking)
         if self.frames:
             writer.begin(events.FRAME)
             writer.number(b"score", score)
@@ -155,22 +197,18 @@ class Detector:
         if score >= 0:
             self.decide(score, self._pipeline.bad_mask)
 
-    def _follow(self, score: int) -> None:
-        settings = self.settings
-        speaking = self.events.speaking
-        # Most of a day is silence, so the first word must be surer than those that follow it.
-        if score >= wake_score(settings.on, settings.idle_margin):
-            self._awake = AWAKE_SECONDS * settings.rate // settings.hop
-        elif self._awake:
-            self._awake -= 1
-        contradicts = score < settings.off if speaking else score >= settings.on and self._awake
-        self._against = self._against + 1 if contradicts else 0
-        if self._against >= (settings.off_frames if speaking else settings.on_frames):
-            self._set_flag(not speaking)
+    def _note_electrodes(self, bad_mask: int) -> None:
+        self.bad_mask = bad_mask
+        self.events.begin(events.ELECTRODES)
+        self.events.channels(b"bad", bad_mask, self.settings.channels)
+        self.events.end()
+        count = len(self.settings.channels)
+        # A pooled model takes any of its channels; another needs at least half of them.
+        needed = min(2, count) if self.settings.pooled else (count + 1) // 2
+        self._too_few_electrodes = count - _count_bits(bad_mask) < needed
 
     def _set_flag(self, speaking: bool) -> None:
         writer = self.events
-        self._against = 0
         if speaking != writer.speaking:
             writer.speaking = speaking
             writer.begin(events.SPEECH_START if speaking else events.SPEECH_END)
@@ -178,6 +216,7 @@ class Detector:
             writer.end()
 
     def _distrust(self, reason: bytes) -> None:
+        self._rule.drop()
         self._set_flag(False)
         if self.trusted:
             self.trusted = False

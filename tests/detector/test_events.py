@@ -1,4 +1,5 @@
 import json
+from array import array
 
 import pytest
 
@@ -17,8 +18,10 @@ class Scripted:
 
     def __init__(self, scores):
         self.scores, self.bad_mask, self.resets = iter(scores), 0, 0
+        self.last_channel = []
 
     def step_rows(self, rows, first, width):
+        self.last_channel += rows[first + 5 : first + 5 * width : width]
         return next(self.scores)
 
     def reset(self):
@@ -62,6 +65,46 @@ def test_a_word_must_be_surer_after_eight_idle_seconds():
     detector, _, lines = detector_for(scores, idle_margin=80)
     push(detector, len(scores))
     assert [sample // 5 for kind, sample in brief(lines) if kind == "speech_start"] == [1, 3, 200]
+
+
+def test_a_model_sets_its_own_wake_limit_and_time():
+    scores = [199, 200, 0, *[0] * 22, 150, 0, 150]
+    detector, _, lines = detector_for(scores, idle_margin=80, wake_limit=200, awake_seconds=1)
+    push(detector, len(scores))
+    assert [sample // 5 for kind, sample in brief(lines) if kind == "speech_start"] == [1, 25]
+
+
+@pytest.mark.parametrize(("high_frames", "low_frames"), [(1, 2), (4, 2), (5, 6), (50, 6)])
+def test_running_talk_ends_only_after_a_longer_pause_than_a_word(high_frames, low_frames):
+    scores = [200] * high_frames + [0] * 8
+    detector, _, lines = detector_for(scores, off_frames=2, talk_frames=4, pause_frames=6)
+    push(detector, len(scores))
+    assert brief(lines) == [("speech_start", 4), ("speech_end", 5 * (high_frames + low_frames) - 1)]
+
+
+def test_a_pooled_model_needs_only_two_electrodes():
+    detector, _, _ = detector_for([0, 0], pooled=1)
+    detector.settings.channels = range(8)
+    for mask, trusted in ((0b11101011, True), (0b11101111, False)):
+        detector.decide(0, mask)
+        assert detector.trusted == trusted
+
+
+@pytest.mark.parametrize("rows_at_once", [1, 3, 5, 7, 35])
+def test_the_pipeline_gets_the_same_hops_however_rows_are_cut(rows_at_once):
+    detector, pipeline, _ = detector_for([0] * 21)
+    words = array("i", range(105 * 8))
+    for at in range(0, len(words), 8 * rows_at_once):
+        detector.push_rows(words[at : at + 8 * rows_at_once], rows_at_once, 8)
+        assert detector.rows_to_frame() == 5 - (at // 8 + rows_at_once) % 5
+    assert pipeline.last_channel == list(words[5::8])
+
+
+def test_rows_too_short_for_the_model_are_refused():
+    detector, _, _ = detector_for([])
+    for words, count, width in ((5, 1, 5), (15, 2, 8)):
+        with pytest.raises(IndexError):
+            detector.push_rows(array("i", [0] * words), count, width)
 
 
 def test_speech_ends_with_the_input():
