@@ -10,6 +10,7 @@ from speechflag._inputs import Data, Described, Signal
 from speechflag.recordings import ReadOptions, Recording
 from speechflag.running import detection
 from speechflag.running.flags import speech_intervals
+from speechflag.running.hum_watch import warn_of_hum
 from speechflag.running.model import Model, load_model
 from speechflag.running.stream import Stream
 
@@ -38,6 +39,11 @@ def read_recording(
     label_column: str | None = None,
     silence: str | list[str] | None = None,
     scale: float | None = None,
+    speech_labels: str | list[str] | None = None,
+    markers: str | None = None,
+    tier: str | list[str] | None = None,
+    label_unit: str | None = None,
+    stream: str | None = None,
 ) -> Recording:
     """Read a recording of any supported format, and the labels beside it.
 
@@ -51,6 +57,11 @@ def read_recording(
         label_column: The column that holds the labels.
         silence: The label, or labels, that mean no speech.
         scale: Multiplies the values to make them µV.
+        speech_labels: The only labels that mean speech.
+        markers: What markers mean: "1,2" for start and end, "pairs", "next", or "0.8s".
+        tier: The tier or speaker of a label file, or "all".
+        label_unit: The unit of a label file's times: "s", "ms" or "samples".
+        stream: The name of the signal's stream in an XDF file.
 
     Returns:
         A recording with `microvolts` (samples, channels), `rate`, `channel_names`, `duration` in
@@ -70,6 +81,11 @@ def read_recording(
         label_column=label_column,
         silence=silence,
         scale=scale,
+        speech_labels=speech_labels,
+        markers=markers,
+        tier=tier,
+        label_unit=label_unit,
+        stream=stream,
     )
     return recordings.read_recording(Path(path), options)
 
@@ -150,6 +166,7 @@ def detect(
     """
     model = _model(model)
     signal = _inputs.one(recording, Described(rate, mains, channels, model))
+    warn_of_hum(model, signal)
     return detection.detect(model, signal, frames, engine)
 
 

@@ -39,6 +39,10 @@ def one(signal: Signal, described: Described) -> Recording:
         return recordings.read_recording(Path(signal), described.options)
     if isinstance(signal, Recording):
         return _from_recording(signal, described.options)
+    if _is_raw(signal):
+        from speechflag.recordings.from_mne import recording_from_raw
+
+        return recording_from_raw(signal, described.options)
     return _from_array(signal, described)
 
 
@@ -85,7 +89,8 @@ def _one_for_each(labels: Any, count: int) -> list[Any]:
 
 
 def _labelled(signal: Recording, labels: Any) -> Recording:
-    return replace(signal, labels=arrays.as_labels(labels, len(signal.microvolts), signal.rate))
+    intervals = arrays.as_labels(labels, len(signal.microvolts), signal.rate)
+    return replace(signal, labels=intervals, label_fault="")
 
 
 def _from_array(values: Any, described: Described) -> Recording:

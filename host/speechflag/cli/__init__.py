@@ -88,7 +88,7 @@ def _parse(words: list[str]) -> argparse.Namespace:
 
 
 def _never_fail_to_encode() -> None:
-    """On Windows a pipe has the locale's encoding, which may lack µ or Ω."""
+    """A pipe on Windows, or a plain locale, may lack µ or a label's letters."""
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
         sys.stdout.reconfigure(errors="backslashreplace")
 

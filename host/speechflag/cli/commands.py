@@ -59,7 +59,7 @@ COMMAND_GROUPS = {
             "detect",
             "print the events for a recording",
             "starter take.txt",
-            "me.tflite take.csv --rate 250 --frames",
+            "me.tflite take.csv --rate 250 --labels flags.TextGrid",
         ),
     ),
     "make and measure a model": (

@@ -8,8 +8,12 @@ from typing import TYPE_CHECKING
 
 from speechflag.cli.options import add_read_options, read_options
 from speechflag.cli.view import stdout_output, summary
+from speechflag.common.errors import InputError
+from speechflag.labels import check_labels_destination, write_labels_by_name
+from speechflag.labels.intervals import Interval
 from speechflag.running.engines import ENGINES
 from speechflag.running.flags import FlagLog
+from speechflag.running.hum_watch import warn_of_hum
 from speechflag.running.model import Model, load_model
 from speechflag_fw.detector import Detector
 
@@ -42,6 +46,12 @@ def open_detector(
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", type=Path, metavar="MODEL", help="a .tflite file, or starter")
     parser.add_argument("recording", type=Path, metavar="RECORDING")
+    parser.add_argument(
+        "--labels",
+        type=Path,
+        metavar="FILE",
+        help="also write the flags as labels: .txt for Audacity, .TextGrid, or .tsv for BIDS",
+    )
     add_detection_options(parser)
     add_read_options(parser)
 
@@ -51,13 +61,26 @@ def main(args: argparse.Namespace) -> int:
     from speechflag.recordings import read_recording
     from speechflag.running.detection import send_events, stream
 
+    if args.labels:
+        _check_new_labels(args.labels)
     model = load_model(args.model)
     recording = read_recording(args.recording, read_options(args))
+    warn_of_hum(model, recording)
     flags = FlagLog(stdout_output(live=False))
     if args.words:
         stream(model, recording, open_detector(args, model, flags, args.frames))
     else:
         send_events(model, recording, flags, args.frames, args.engine)
     sys.stdout.flush()
+    if args.labels:
+        speech = [Interval(start, end) for start, end in flags.speech]
+        write_labels_by_name(args.labels, speech, recording.duration)
     _log.info("%s", summary(flags, recording.duration))
     return 0
+
+
+def _check_new_labels(path: Path) -> None:
+    """Such a file may hold the true labels, or be the recording, and cannot be made again."""
+    check_labels_destination(path)
+    if path.is_file():
+        raise InputError(f"{path} exists, and is not overwritten. Choose another name")

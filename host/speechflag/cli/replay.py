@@ -13,6 +13,7 @@ from speechflag.cli.options import add_read_options, read_options
 from speechflag.common.errors import InputError
 from speechflag.recordings import read_recording
 from speechflag.recordings.conform import resample
+from speechflag.running.hum_watch import warn_of_hum
 from speechflag.running.model import load_model
 from speechflag_fw.boards import SPECS
 
@@ -21,7 +22,7 @@ _PROBLEMS_SHOWN = 5
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", type=Path, metavar="MODEL.tflite")
+    parser.add_argument("model", type=Path, metavar="MODEL", help="a .tflite file, or starter")
     parser.add_argument("recording", type=Path, metavar="RECORDING")
     parser.add_argument(
         "--target",
@@ -59,6 +60,7 @@ def main(args: argparse.Namespace) -> int:
     recording = read_recording(args.recording, read_options(args))
     if args.resample:
         recording = resample(recording, model.settings.rate)
+    warn_of_hum(model, recording)
     _log.info("playing %.1f s as a %s to %s", recording.duration, board, target.name)
     with open_wire(board, args.port, target.has_usb) as wire:
         result = replay(

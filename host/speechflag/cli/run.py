@@ -15,6 +15,7 @@ from speechflag.cli.detect import add_detection_options, open_detector
 from speechflag.cli.output_options import add_output_options, config_with_outputs
 from speechflag.cli.source_options import add_signal_options, add_source_options, open_source
 from speechflag.common.errors import InputError
+from speechflag.deploy.fitting import with_config_thresholds
 from speechflag.running.flags import FlagLog
 from speechflag.running.live import model_for, run_detector
 from speechflag.running.model import Model, load_model
@@ -68,7 +69,7 @@ def main(args: argparse.Namespace) -> int:
     if args.save:
         check_new(args.save)
     with open_source(args, stored, persistent=bool(args.config)) as source:
-        model = _with_thresholds(model_for(source, model, args.mains, args.channels), config)
+        model = with_config_thresholds(model_for(source, model, args.mains, args.channels), config)
         source.used = None if args.save else model.settings.channels
         _run(args, config, source, model)
     return 0
@@ -131,11 +132,3 @@ def _read_device(args: argparse.Namespace) -> dict[str, Any]:
 
 def _is_device_file(path: Path) -> bool:
     return path.suffix.lower() == ".toml"
-
-
-def _with_thresholds(model: Model, config: dict[str, Any]) -> Model:
-    on, off = config["thresholds"]["on"], config["thresholds"]["off"]
-    if not (on or off):
-        return model
-    on = on or model.settings.on
-    return model.with_thresholds(on, off or min(on, model.settings.off))

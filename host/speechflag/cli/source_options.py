@@ -1,14 +1,14 @@
 """The options that choose a live source, for `run`, `monitor` and `calibrate`."""
 
 import argparse
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 from speechflag.cli.arguments import PORT_HELP
 from speechflag.cli.board_options import add_link_options, link_options
-from speechflag.cli.options import add_read_options, read_options
+from speechflag.cli.options import read_options
 from speechflag.common.errors import InputError
 from speechflag.recordings.options import ReadOptions
 from speechflag.running.sources.board import BoardSource
@@ -79,7 +79,7 @@ def open_source(
     A `persistent` board is waited for. With `repeat`, a file starts again at its end.
     """
     other = _other_source(args)
-    options = _signal_options(args)
+    options = read_options(args)
     with ExitStack() as cleanup:
         source: Source
         if other in (None, "--simulate"):
@@ -99,17 +99,6 @@ def _other_source(args: argparse.Namespace) -> str | None:
         "--simulate": args.simulate,
     }
     return next((flag for flag in given if given[flag]), None)
-
-
-def _signal_options(args: argparse.Namespace) -> ReadOptions:
-    """A command that reads no labels lacks some of the flags, which then keep their defaults."""
-    return read_options(argparse.Namespace(**{**_defaults(add_read_options), **vars(args)}))
-
-
-def _defaults(add_options: Callable[[argparse.ArgumentParser], None]) -> dict[str, Any]:
-    parser = argparse.ArgumentParser()
-    add_options(parser)
-    return vars(parser.parse_args([]))
 
 
 def _board(
@@ -150,7 +139,9 @@ def _board(
 
 
 def _refuse_board_options(args: argparse.Namespace, flag: str) -> None:
-    defaults = {"board": None, **_defaults(add_link_options)}
+    parser = argparse.ArgumentParser()
+    add_link_options(parser)
+    defaults = {"board": None, **vars(parser.parse_args([]))}
     if flag != "--brainflow":
         defaults["port"] = None
     for key, default in defaults.items():

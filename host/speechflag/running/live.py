@@ -1,9 +1,12 @@
 """A model on a live source: what `run` and `monitor` share."""
 
+import logging
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from speechflag.common.errors import InputError
+from speechflag.common.wiring import difference
+from speechflag.running.hum_watch import HumWatch
 from speechflag.running.model import Model
 from speechflag.running.sources.source import Source, Tee
 from speechflag_fw.boards import check_model
@@ -15,6 +18,8 @@ from speechflag_fw.ports.cpython.signals import stop_on_signals
 
 if TYPE_CHECKING:
     from speechflag_fw.app import Consumer
+
+_log = logging.getLogger(__name__)
 
 
 def model_for(
@@ -29,6 +34,9 @@ def model_for(
             check_model(source.board, model.settings)
         except InputError as error:
             raise InputError(f"{model.name}: {error}") from None
+        trained = model.metadata.get("wiring")
+        if warning := difference(trained, source.board, source.link, model.settings.channels):
+            _log.warning("%s", warning)
     else:
         model.columns_in(source.layout())
     return model
@@ -45,11 +53,12 @@ def run_detector(
 ) -> None:
     """Feed the detector, and then each of `also`, until the source ends or is stopped.
 
-    Adds `health` and `error` events to the detector's. On the main thread, Ctrl-C stops it.
+    Adds `health` and `error` events to the detector's, and warns of hum. On the main thread,
+    Ctrl-C stops it.
     """
     health = Health(detector, Clock(), health_s, free_memory)
     samples = max(1, round(seconds * source.rate)) if seconds else -1
     with stop_on_signals(source):
         if watchdog:
             watchdog.ready()
-        source.run(Tee(detector, *also), samples, health, watchdog)
+        source.run(Tee(detector, HumWatch(model), *also), samples, health, watchdog)

@@ -12,6 +12,7 @@ import numpy as np
 
 from speechflag.common.errors import DeviceError, InputError
 from speechflag.common.files import check_writable, write_atomically
+from speechflag.common.wiring import to_text
 from speechflag.labels import format_labels, sidecar_path, write_labels
 from speechflag.labels.intervals import Interval
 from speechflag.recordings.channels import numbered
@@ -36,7 +37,7 @@ def save_recording(path: Path, recording: Recording) -> None:
         path, _header(recording) + _rows(present, recording.counts()[present], recording.rate)
     )
     if recording.labels is not None:
-        write_labels(sidecar_path(path), sorted([*recording.labels, *recording.activities]))
+        write_labels(sidecar_path(path), recording.labels, recording.activities)
 
 
 def check_new(path: Path) -> None:
@@ -153,6 +154,8 @@ def _header(layout: Recording) -> str:
     lines = [f"# speechflag signal, format {FORMAT}"]
     if layout.mains:
         lines.append(f"# Mains = {layout.mains} Hz")
+    if layout.wiring:
+        lines.append(f"# Wiring = {to_text(layout.wiring)}")
     lines.append(",".join(["time (s)", *(f"{name} (uV)" for name in names)]))
     return "\n".join(lines) + "\n"
 

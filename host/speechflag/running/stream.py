@@ -3,6 +3,7 @@
 import json
 import operator
 import os
+from array import array
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,11 +14,12 @@ from numpy.typing import ArrayLike, NDArray
 from speechflag.common.errors import InputError
 from speechflag.recordings.recording import Recording
 from speechflag.running import arrays
+from speechflag.running.hum_watch import HumWatch
 from speechflag.running.model import Model, load_model
+from speechflag.running.sources.source import Tee
 from speechflag_fw.detector import Detector
 
 _ROWS_TO_JUDGE_UNITS = 16
-_ROWS_AT_ONCE = 4096  # as Python lists, which are large
 _ABOUT_NAN = "Leave such rows out, and call skip(count) in their place"
 
 
@@ -98,8 +100,7 @@ class Stream:
         if self._running is None:
             self._running = running
             running.sink.skip(self._skipped_first)
-        for start in range(0, len(rows), _ROWS_AT_ONCE):
-            running.push(rows[start : start + _ROWS_AT_ONCE])
+        running.push(rows)
         return self._events.take()
 
     def skip(self, count: int) -> list[dict[str, Any]]:
@@ -152,7 +153,7 @@ class _Running:
     def __init__(self, model: Model, layout: Recording, detector: Detector) -> None:
         self.width = layout.microvolts.shape[1]
         self.columns = list(model.columns_in(layout))
-        self.sink = detector
+        self.sink = Tee(detector, HumWatch(model))
         self._layout = layout
         self._places = list(model.settings.channels)
 
@@ -161,8 +162,7 @@ class _Running:
         rows[:, self._places] = replace(self._layout, microvolts=microvolts).counts()[
             :, self.columns
         ]
-        for row in rows.tolist():
-            self.sink.push(row)
+        self.sink.push_rows(array("i", rows.tobytes()), *rows.shape)
 
 
 class _EventList:

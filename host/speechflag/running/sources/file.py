@@ -27,6 +27,7 @@ class FileSource(PolledSource):
         self._rows_per_s = speed * recording.rate
         self._began: float | None = None
         self._played = 0
+        self._first_second = None  # the reader has judged the units
 
     def read(self) -> Block | None:
         length = len(self._present)

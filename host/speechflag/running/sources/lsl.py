@@ -9,6 +9,7 @@ from speechflag.common.errors import DeviceError, InputError, require
 from speechflag.common.terminal import printable
 from speechflag.recordings.channels import numbered
 from speechflag.recordings.limits import MAX_CHANNELS
+from speechflag.recordings.units import microvolts_per_unit
 from speechflag.running.sources.polled import Block, PolledSource
 from speechflag.running.sources.stamps import StampClock
 
@@ -19,7 +20,6 @@ _SEARCHES = 5
 _ANSWER_S = 5.0
 _WAIT_S = 0.05
 _BUFFER_S = 30
-_MICROVOLTS_PER_UNIT = {"volts": 1e6, "v": 1e6, "millivolts": 1e3, "mv": 1e3}
 
 
 class LslSource(PolledSource):
@@ -43,7 +43,7 @@ class LslSource(PolledSource):
         labels, units = _described_channels(self._subscribe(found, title))
         super().__init__(title, rate or round(found.nominal_srate()), labels)
         self._stamps = StampClock(title, self.rate)
-        self._scale = scale or np.array([_MICROVOLTS_PER_UNIT.get(u.lower(), 1.0) for u in units])
+        self._scale = scale or np.array([microvolts_per_unit(unit) or 1 for unit in units])
         self.when_silent = (
             f"no samples come from {title}. Start the data stream in the program that sends it"
         )

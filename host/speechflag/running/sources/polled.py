@@ -1,5 +1,6 @@
 """The loop for a source that hands over blocks of microvolts, as `App` is for a board's bytes."""
 
+import logging
 import time
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from speechflag.common.errors import DeviceError
+from speechflag.recordings.quality import amplitude_warnings
 from speechflag.recordings.recording import Recording
 from speechflag.running.sources.source import Source
 from speechflag_fw.app import PATIENCE_MS, STALL_MS
@@ -15,6 +17,8 @@ from speechflag_fw.app import PATIENCE_MS, STALL_MS
 if TYPE_CHECKING:
     from speechflag_fw.app import Consumer, Watchdog
     from speechflag_fw.health import Health
+
+_log = logging.getLogger(__name__)
 
 POLL_S = 0.01
 _RECONNECT_EVERY_S = 1.0
@@ -46,6 +50,7 @@ class PolledSource(Source):
         self._counted_by_clock: int | None = None  # lost since `_heard_at`, once written off
         self._health: Health | None = None
         self._sink: Consumer
+        self._first_second: list[NDArray[np.float64]] | None = []
 
     def read(self) -> Block | None:
         """What has arrived, after a short wait at most. A DeviceError means a broken connection."""
@@ -75,7 +80,7 @@ class PolledSource(Source):
                 elif self.can_stall:
                     self._bear_silence()
                 if health:
-                    health.tick(self)  # type: ignore[arg-type]
+                    health.tick(self)
         finally:
             if self.reconnects >= 0:
                 self._report()
@@ -107,6 +112,7 @@ class PolledSource(Source):
             self.reconnects += self.reconnects < 0 or self._counted_by_clock is not None
             self._counted_by_clock = None
             self._report()
+        self._check_units(block.microvolts)
         usable = np.asarray(np.isfinite(block.microvolts).all(axis=1))
         finite = np.where(usable[:, None], block.microvolts, 0)
         rows = Recording(finite, self.rate, self.channel_names).counts().tolist()
@@ -122,6 +128,15 @@ class PolledSource(Source):
         self._heard_at = time.monotonic()
         if self._health:
             self._health.busy_us += round(1e6 * (self._heard_at - began))
+
+    def _check_units(self, microvolts: NDArray[np.float64]) -> None:
+        """Say once, after the first second, if the values cannot be µV."""
+        if self._first_second is not None:
+            self._first_second.append(microvolts[np.isfinite(microvolts).all(axis=1)])
+            if sum(map(len, self._first_second)) >= self.rate:
+                rows, self._first_second = np.concatenate(self._first_second), None
+                for warning in amplitude_warnings(rows, range(rows.shape[1])):
+                    _log.warning("%s: %s", self.name, warning)
 
     def _bear_silence(self) -> None:
         silence_s = time.monotonic() - self._heard_at
@@ -162,4 +177,4 @@ class PolledSource(Source):
 
     def _report(self) -> None:
         if self._health:
-            self._health.report(self)  # type: ignore[arg-type]
+            self._health.report(self)

@@ -1,12 +1,15 @@
 """What every live source is."""
 
+from array import array
 from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from speechflag.common.wiring import wiring_of
 from speechflag.recordings.recording import Recording
+from speechflag_fw.boards.board import push_rows
 
 if TYPE_CHECKING:
     from speechflag_fw.app import Consumer, Watchdog
@@ -58,6 +61,7 @@ class Source:
             self.channel_names,
             mains=self.mains,
             selected=self.selected,
+            wiring=wiring_of(self.board, self.link) if self.board else None,
         )
 
 
@@ -70,6 +74,11 @@ class Tee:
     def push(self, row: Sequence[int]) -> None:
         for sink in self._sinks:
             sink.push(row)
+
+    def push_rows(self, rows: Sequence[int], count: int, width: int) -> None:
+        spare_row = array("i", [0]) * width
+        for sink in self._sinks:
+            push_rows(sink, rows, count, spare_row)
 
     def skip(self, count: int) -> None:
         for sink in self._sinks:

@@ -1,0 +1,54 @@
+"""Warns of mains hum that a model does not remove, in a recording or live."""
+
+import logging
+from array import array
+from collections.abc import Sequence
+
+import numpy as np
+
+from speechflag.recordings.hum import HumWatcher, recording_hum_warning
+from speechflag.recordings.recording import Recording
+from speechflag.running.model import Model
+from speechflag_fw.units import UV_PER_COUNT
+
+_log = logging.getLogger(__name__)
+
+
+def warn_of_hum(model: Model, recording: Recording) -> None:
+    """Log a warning if the recording holds hum that the model does not remove."""
+    columns = model.columns_in(recording)
+    if warning := recording_hum_warning(recording, _mains_removed(model), columns):
+        _log.warning("%s", warning)
+
+
+class HumWatch:
+    """A sink that logs the same warning for live rows, once, after a few seconds of such hum."""
+
+    def __init__(self, model: Model) -> None:
+        self._watcher = HumWatcher(model.rate, _mains_removed(model))
+        self._columns = list(model.settings.channels)
+        self._rate = model.rate
+        self._words = array("i")  # up to a second of rows, so that NumPy is seldom called
+
+    def push(self, row: Sequence[int]) -> None:
+        self.push_rows(row, 1, len(row))
+
+    def push_rows(self, rows: Sequence[int], count: int, width: int) -> None:
+        self._words.extend(rows[: count * width])
+        if len(self._words) >= self._rate * width:
+            counts, self._words = np.array(self._words).reshape(-1, width), array("i")
+            if warning := self._watcher.feed(counts[:, self._columns] * UV_PER_COUNT):
+                _log.warning("%s", warning)
+
+    def skip(self, count: int) -> None:
+        """A gap only blurs the hum of its own second."""
+
+    def lose_signal(self, reason: bytes) -> None:
+        """As `skip`."""
+
+    def finish(self) -> None:
+        """What is left is too short to judge."""
+
+
+def _mains_removed(model: Model) -> int | list[int]:
+    return model.metadata.get("mains") or []
