@@ -5,15 +5,15 @@ here, and every buffer is sized from them. Each section is read straight into it
 """
 
 import struct
-import sys
 from array import array
 from binascii import crc32
 
 from speechflag_fw import settings as ids
 from speechflag_fw.errors import InputError
 from speechflag_fw.kernels.viper_pipeline import ViperPipeline
-from speechflag_fw.kernels.viper_plan import Dense, Plan, Tables
-from speechflag_fw.kernels.viper_transform import ANGLE_STEPS
+from speechflag_fw.kernels.viper_plan import Plan
+from speechflag_fw.kernels.viper_sections import ANGLE_STEPS, Dense, Tables
+from speechflag_fw.modules import unload
 from speechflag_fw.settings import Settings
 
 TYPE_CHECKING = False
@@ -62,12 +62,8 @@ def read(file: "BinaryIO", kernels: "Callable[[str], Any]") -> Plan:
 
 def _forget_planning(last: bool) -> None:
     """So that a caller which drops this module gets their heap back too."""
-    for name in ("viper_plan", "viper_transform"):
-        module = sys.modules.pop("speechflag_fw.kernels." + name, None)
-        if module:
-            delattr(sys.modules["speechflag_fw.kernels"], name)
-            if last:
-                module.__dict__.clear()
+    for name in ("plan", "transform", "sections"):
+        unload("speechflag_fw.kernels.viper_" + name, empty=last)
 
 
 def _import_kernels(name: str) -> "Any":
@@ -154,16 +150,25 @@ def _read_tables(reader: _Reader, settings: Settings) -> Tables:
     tables.trackers = reader.numbers("trackers", "i", 4 * count, -32768, 32767)
     tables.logs = reader.numbers("logarithms", "i", 4, 0, 1 << 24)
     # A logarithm's whole part scales the index into the entropy terms.
-    tables.log2_q10 = reader.numbers("logarithms", "H", 256, 0, 1023)
+    tables.log2_q10 = _log_table(reader.numbers("logarithms", "H", 256, 0, 1023))
     tables.exp2_q15 = reader.block(2 * 256)
     has_entropy = any(ids.ENTROPY in features for _, features in settings.views)
     tables.entropy_terms = reader.block(4 * 257 if has_entropy else 0)
     if settings.transform:
         tables.cosine_q14 = reader.block(2 * ANGLE_STEPS)
-        tables.fold_q18 = reader.block(2 * settings.transform)
+        tables.fold_q18 = reader.numbers("fold", "H", settings.transform, 0, 0xFFFF)
     inputs = len(settings.channels) * len(settings.views)
     tables.normaliser = reader.block(inputs * (12 if settings.memory else 8))
     return tables
+
+
+def _log_table(fractions_q10: "array[int]") -> "array[int]":
+    """`log2_q10` of 0 to 511, from the fractions for each 8 bits that follow a top bit."""
+    table = array("H", bytes(2 * 512))
+    for top in range(9):
+        for value in range(1 << top, 2 << top):
+            table[value] = (top << 10) + fractions_q10[value << 8 - top & 255]
+    return table
 
 
 def _read_layer(reader: _Reader, width: int, earlier: "list[Dense]") -> Dense:

@@ -20,24 +20,22 @@ from tests.viper.cases import hard_rows, random_layer, random_model
 
 HEADER_BYTES = struct.calcsize(image.HEADER)
 
-LOCKED_RUN = """
-import gc, micropython
+COUNTED_RUN = """
+import micropython
 from array import array
 from speechflag_fw import image
 
 def main():
     settings, pipeline = image.load("model.img")
-    row, scores = array("i", bytes(64)), array("i", bytes(4 * 40))
+    hop_rows, scores = array("i", bytes(64 * settings.hop)), array("i", bytes(4 * 40))
     with open("rows", "rb") as rows:
-        micropython.heap_lock()
+        before = micropython.mem_total()
         for hop in range(40):
             if hop == 25:
                 pipeline.reset()
-            for slot in range(settings.hop):
-                rows.readinto(row)
-                pipeline.put(row, slot)
-            scores[hop] = pipeline.step() + 1000 * pipeline.bad_mask
-        micropython.heap_unlock()
+            rows.readinto(hop_rows)
+            scores[hop] = pipeline.step_rows(hop_rows, 0, 16) + 1000 * pipeline.bad_mask
+        assert micropython.mem_total() == before
     print(*scores)
 main()
 """
@@ -83,7 +81,7 @@ def refusal(data):
 
 
 @pytest.mark.parametrize("preset", PRESETS)
-def test_the_pipeline_runs_and_resets_with_the_heap_locked(micropython, preset):
+def test_the_pipeline_runs_and_resets_without_allocating(micropython, preset):
     settings, layers = random_model(preset, 16)
     rows = hard_rows("railed", 40 * settings.hop, 16)
     expected = []
@@ -91,11 +89,9 @@ def test_the_pipeline_runs_and_resets_with_the_heap_locked(micropython, preset):
     for index, hop in enumerate(rows.reshape(40, settings.hop, 16)):
         if index == 25:
             pipeline.reset()
-        for slot, row in enumerate(hop):
-            pipeline.put(row, slot)
-        expected.append(pipeline.step() + 1000 * pipeline.bad_mask)
+        expected.append(pipeline.step_rows(array("i", hop.flat), 0, 16) + 1000 * pipeline.bad_mask)
     files = {"model.img": pack_image(settings, layers), "rows": rows.tobytes()}
-    assert micropython(LOCKED_RUN, files) == [" ".join(map(str, expected))]
+    assert micropython(COUNTED_RUN, files) == [" ".join(map(str, expected))]
 
 
 @pytest.mark.parametrize("preset", ["lite", "paper"])
@@ -169,7 +165,7 @@ def test_no_image_with_a_valid_checksum_makes_a_kernel_leave_its_buffers():
     settings, layers = random_model(channels=2)
     settings.settle = 1
     body = pack_image(settings, layers)[HEADER_BYTES:]
-    rows = [array("i", row) for row in hard_rows("random", 128, 256)]
+    rows = array("i", hard_rows("random", 128, 256).flat)
     counts = body.index(np.array(settings.trackers, "<i4").tobytes())
     changes = [(at, bytes([body[at] + 1 & 255])) for at in range(counts)]
     for at in range(counts, len(body) - 200, 200):
@@ -183,15 +179,14 @@ def test_no_image_with_a_valid_checksum_makes_a_kernel_leave_its_buffers():
                 continue
             accepted += 1
             pipeline = ViperPipeline(plan)
-            for index, row in enumerate(rows[: 2 * plan.settings.hop]):
-                pipeline.put(row, index % plan.settings.hop)
-                if (index + 1) % plan.settings.hop == 0:
-                    pipeline.step()
+            for hop in range(2):
+                pipeline.step_rows(rows, 256 * hop * plan.settings.hop, 256)
     assert 30 < accepted < len(changes) - 30
 
 
-def test_a_row_too_short_for_the_model_never_reaches_a_kernel():
+def test_rows_too_short_for_the_model_never_reach_a_kernel():
     with open_machine("rv32imc") as machine:
         pipeline = ViperPipeline(plan_on(machine, pack_image(*random_model("lite", (0, 7)))))
-        with pytest.raises(IndexError):
-            pipeline.put(array("i", [0] * 7), 0)
+        for words, first, width in ((40, 0, 7), (39, 0, 8), (40, 1, 8), (48, -1, 8)):
+            with pytest.raises(IndexError):
+                pipeline.step_rows(array("i", [0] * words), first, width)

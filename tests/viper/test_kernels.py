@@ -13,26 +13,26 @@ from speechflag_export.image import pack_image
 from speechflag_export.settings_json import input_count
 from speechflag_fw import settings as ids
 from speechflag_fw.kernels import plain_packets
-from speechflag_fw.kernels.numpy_arithmetic import LOG2_Q10, log2_q10
+from speechflag_fw.kernels.numpy_arithmetic import log2_q10
 from speechflag_fw.kernels.numpy_features import Features, flux, log_magnitudes_q10
 from speechflag_fw.kernels.numpy_filter import SIGNAL_LIMIT, BandFilter
 from speechflag_fw.kernels.numpy_net import Net
 from speechflag_fw.kernels.numpy_normaliser import Normaliser
 from speechflag_fw.kernels.numpy_phase import Transform
 from speechflag_fw.kernels.numpy_pipeline import FrontEnd
-from speechflag_fw.kernels.viper_pipeline import ViperPipeline, run
-from speechflag_fw.kernels.viper_plan import Tables
+from speechflag_fw.kernels.viper_pipeline import ViperPipeline
 from tests.viper.cases import hard_rows, random_layer, random_model
 
 
 def frames_of(plan, signal):
-    return np.frombuffer(plan.frames[signal], np.int32).reshape(plan.count, -1)
+    """(channels, samples)"""
+    rows = np.frombuffer(plan.frames[signal], np.int32).reshape(-1, plan.width)
+    return rows[: plan.settings.frame, : plan.count].T
 
 
 def features_of(plan):
     """(kinds, channels)"""
-    lanes = ids.FEATURE_COUNT * np.arange(plan.count)
-    return np.frombuffer(plan.features_q8, np.int32)[np.array(plan.kinds)[:, None] + lanes]
+    return np.frombuffer(plan.features_q8, np.int32)[np.add.outer(plan.kinds, range(plan.count))]
 
 
 def filtered_signals(settings, hops):
@@ -54,9 +54,7 @@ def assert_every_stage_matches(plan, pipeline, settings, layers, rows):
     scores[0] = -1
     assert len(set(scores)) > 3, "the input does not exercise the net"
     for index, hop in enumerate(rows):
-        for slot, row in enumerate(hop):
-            pipeline.put(array("i", row), slot)
-        score = pipeline.step()
+        score = pipeline.step_rows(array("i", [7, *hop.flat]), 1, hop.shape[1])
         for signal in plan.frames.keys() & signals.keys():
             newest = frames_of(plan, signal)[:, settings.hop :]
             assert newest.tolist() == signals[signal][index].tolist(), (index, signal)
@@ -114,7 +112,7 @@ def extreme_frames(length, random):
         yield np.rint(np.array(shapes) * size).astype(np.int64)
 
 
-@pytest.mark.parametrize("hop, points", [(2, 16), (5, 32), (8, 16), (15, 64), (64, 256)])
+@pytest.mark.parametrize("hop, points", [(2, 16), (5, 32), (8, 16), (15, 64), (30, 128), (64, 256)])
 def test_spectra_and_features_of_the_most_extreme_frames_are_exact(machine, hop, points):
     settings, layers = random_model("paper", 16)
     settings.hop, settings.frame, settings.transform = hop, 2 * hop, points
@@ -127,7 +125,8 @@ def test_spectra_and_features_of_the_most_extreme_frames_are_exact(machine, hop,
     before_q10 = np.zeros((16, points // 2), np.int64)
     for frames in extreme_frames(2 * hop, np.random.default_rng(hop)):
         frames_of(plan, ids.RAW)[:] = frames
-        run(plan.analysis)
+        np.frombuffer(plan.features_q8, np.int32)[:16] = frames.sum(axis=1)  # as the filter would
+        machine.run(plan.analysis)
         spectrum = transform.spectrum(frames)
         twin = transform.minimum_phase(*spectrum)
         now_q10 = log_magnitudes_q10(*spectrum)
@@ -143,7 +142,7 @@ def test_logarithms_are_exact_up_to_the_largest_word(machine):
     edges = [(1 << bit) + step for bit in range(32) for step in (-1, 0, 1)][:-2]
     values = np.append(edges, 2 ** np.random.default_rng(0).uniform(0, 31, 3000)).astype(np.int32)
     words = values.copy()
-    machine.take_logs(words, 0, len(words), Tables().top_bits, LOG2_Q10.astype(np.uint16))
+    machine.take_logs(words, 0, log2_q10(np.arange(512)).astype(np.uint16), len(words))
     assert words.tolist() == log2_q10(values).tolist()
 
 
@@ -154,7 +153,8 @@ def requantise(total, multiplier, shift):
     return -size if high < 0 else size
 
 
-def test_requantisation_rounds_twice_for_any_32_bit_sum(machine):
+@pytest.mark.parametrize("lowest", [-100, 0])
+def test_requantisation_rounds_twice_for_any_32_bit_sum(machine, lowest):
     random = np.random.default_rng(0)
     totals = [0, 1, -1, 3, -3, 6, -6, 65535, -65536, (1 << 31) - 1, -(1 << 31), 3 << 29, -3 << 29]
     multipliers = [0, 1 << 30, (1 << 30) + 65535, (1 << 31) - 1]
@@ -164,8 +164,8 @@ def test_requantisation_rounds_twice_for_any_32_bit_sum(machine):
         cases.append((random.integers(-limit, limit), random.integers(1 << 30, 1 << 31), shift))
     scales, outputs = np.array(cases, np.int32), bytearray(len(cases))
     sums = np.zeros(1 + len(cases), np.int32)
-    machine.activate(scales, 0, sums, outputs, bytes(range(256)), len(cases), -100)
-    expected = [min(max(requantise(*case) + 100, 0), 255) for case in scales.tolist()]
+    machine.activate(scales, 0, sums, outputs, bytes(range(256)), len(cases), lowest)
+    expected = [min(max(requantise(*case) - lowest, 0), 255) for case in scales.tolist()]
     assert list(outputs) == expected
 
 
@@ -176,13 +176,13 @@ def test_the_net_is_exact_with_saturated_weights_and_inputs(machine):
     layers[0].weights[:2] = [[127], [-128]]
     layers[0].shift[:2] = 16
     plan = plan_on(machine, pack_image(settings, layers))
-    run(plan.reset)
+    machine.run(plan.reset)
     inputs = random.choice(np.int8([-128, 127]), (24, 560))
     inputs[[3, 4, 9]] = [[127], [-128], [127]]
     scores = []
     for frame in inputs:
         plan.inputs[:560] = (frame.astype(int) + 128).astype(np.uint8).tobytes()
-        run(plan.inference)
+        machine.run(plan.inference)
         scores.append(plan.score[0])
     assert scores == Net(layers).run(inputs).tolist()
 

@@ -1,6 +1,6 @@
-"""The per-sample filters in viper. Each moves a frame's second hop to the front as it refills it.
+"""The per-sample filters in viper. Each refills the second hop of a frame, and totals the frame.
 
-Frames and hops are int32, one channel after another. All state starts as zeros.
+All state starts as zeros.
 """
 
 # Viper cannot spell "-> None".
@@ -17,188 +17,235 @@ _STATE_LIMIT = const(1 << 23)
 _UPDATE_LIMIT = const(1 << 18)
 _SPIKE_MARGIN = const(64)
 
-# A channel's state, in words. Each tracker's last two predictions follow.
+# A channel's state, in words. Each mains line's last two predictions follow.
 _RAW = const(0)  # the last sample XOR _LOST, so that 0 means none
 _REPEATS = const(1)
-_BAD = const(2)
-_SETTLED = const(3)  # hops; this word and those after it are cleared by a fault
-_STARTED = const(4)
-_PREDICTION = const(5)
-_OUTPUT = const(6)
-_UPDATE = const(7)
-_MEAN_STEP = const(8)
-_REJECTED = const(9)
-_TRACKERS = const(10)
+_HOP_TOTAL = const(2)
+_BAD = const(3)
+_SETTLED = const(4)  # hops; this word and those after it are cleared by a fault
+_STARTED = const(5)
+_OFFSET = const(6)
+_PREDICTION = const(7)
+_OUTPUT = const(8)
+_UPDATE = const(9)
+_MEAN_STEP = const(10)
+_REJECTED = const(11)
+_LINES = const(12)
+
+# A mains line's coefficients, in words. Its turn is split so that each product fits 32 bits.
+_TURN_LOW = const(0)  # the lowest 8 bits
+_TURN_HIGH = const(1)
+_SECOND_ORDER = const(2)
+_GAIN = const(3)
+_LATE_GAIN = const(4)
+_TRACKER_BYTES = const(20)
 
 _ANY_LIVE = const(1 << 16)
 
 
 @micropython.viper
-def put_row(hops: ptr32, slot: int, row: ptr32, columns: ptr8, channels: int, hop: int) -> object:
-    """Store the model's columns of `row` as sample `slot` of the hop."""
-    end = int(columns) + channels
-    while int(columns) != end:
-        hops[slot] = row[columns[0]]
-        slot += hop
-        columns = ptr8(int(columns) + 1)
+def clear(words: ptr32, count: int) -> object:
+    while count:
+        count -= 1
+        words[count] = 0
 
 
 @micropython.viper
-def take_rows(
-    rows: ptr32, hops: ptr32, first: int, width: int, columns: ptr8, channels: int, hop: int
-) -> object:
-    """Copy the model's columns from `hop` rows of `width` words, which start at word `first`."""
-    origin = int(rows) + (first << 2)
-    stride = width << 2
-    for channel in range(channels):
-        rows = ptr32(origin + (columns[channel] << 2))
-        end = int(hops) + (hop << 2)
-        while int(hops) != end:
-            hops[0] = rows[0]
-            hops = ptr32(int(hops) + 4)
-            rows = ptr32(int(rows) + stride)
+def take_rows(rows: ptr32, frame: ptr32, first: int, row_words: int, layout: ptr8) -> object:
+    """Move the frame on by a hop of board rows, which start at word `first` of `rows`.
+
+    `layout` holds the hop, the frame's width, the number of channels, then each one's column.
+    """
+    row_bytes = row_words << 2
+    stride = layout[1] << 2
+    newer = layout[0] * layout[1]
+    first_row = (first << 2) + int(rows)
+    origin = int(frame)
+    for channel in range(layout[2]):
+        rows = ptr32((layout[channel + 3] << 2) + first_row)
+        frame = ptr32((channel << 2) + origin)
+        end = (newer << 2) + int(frame)
+        while int(frame) < end:
+            frame[0] = frame[newer]
+            frame[newer] = rows[0]
+            frame = ptr32(int(frame) + stride)
+            rows = ptr32(int(rows) + row_bytes)
 
 
 @micropython.viper
 def filter_hop(
     lines: ptr32,
     value: int,
-    hops: ptr32,
-    frames: ptr32,
+    samples: ptr32,
+    totals: ptr32,
     live: ptr8,
     trackers: ptr32,
-    tracker_count: int,
     channels: int,
+    width: int,
     hop: int,
     settle: int,
 ) -> object:
-    """Run `ChannelFilter` on every channel. `lines` is the state of them all.
+    """Run `ChannelFilter` on each column of `samples`, in place. `lines` is the state of them all.
 
-    The word after it gets the mask of bad channels, plus 2**16 if any is live.
+    `trackers` holds the DC gain, the number of mains lines, then each line's coefficients. The
+    word after the state gets the mask of bad channels, plus 2**16 if any is live.
     """
     pad = int(uint(-1) >> 31 >> 1) & 32
-    pad_12 = pad + 12
-    state = lines
+    stride = width << 2
+    offset_gain_q12 = trackers[0]
+    first_tracker = int(trackers) + 8
     flat_repeats = 2 * hop - 1
     result = 0
     for channel in range(channels):
-        first_line = int(state) + 4 * _TRACKERS
-        last_line = first_line + (tracker_count << 3)
-        prediction = state[_PREDICTION] << pad >> pad
-        output = state[_OUTPUT] << pad >> pad
-        update = state[_UPDATE] << pad >> pad
-        mean_step_q4 = state[_MEAN_STEP]
-        raw = state[_RAW] << pad >> pad ^ _LOST
-        repeats = state[_REPEATS]
+        state = lines
+        first_line = int(lines) + 4 * _LINES
+        last_line = (trackers[1] << 3) + first_line
+        raw = lines[_RAW] << pad >> pad ^ _LOST
+        repeats = lines[_REPEATS]
+        offset = lines[_OFFSET] << pad >> pad
+        prediction = lines[_PREDICTION] << pad >> pad
+        output = lines[_OUTPUT] << pad >> pad
+        update = lines[_UPDATE] << pad >> pad
         faults = 0
-        end = int(hops) + (hop << 2)
-        while int(hops) != end:
-            value = hops[0] << pad >> pad
+        total = 0
+        sample = ptr32((channel << 2) + int(samples))
+        end = hop * stride + int(sample)
+        while int(sample) < end:
+            lines = state
+            value = sample[0] << pad >> pad
             if value != _LOST:
-                if not state[_STARTED]:
-                    state[_STARTED] = 1
-                    state[_TRACKERS] = value
+                if not lines[_STARTED]:
+                    lines[_STARTED] = 1
+                    offset = value
                     prediction = value
-                repeats = repeats + 1 if value == raw else 0
-                raw = value
+                if value == raw:
+                    repeats += 1
+                else:
+                    repeats = 0
+                    raw = value
                 error = value - prediction
                 off_rail = uint(value + (_RAIL - 1)) < uint(2 * _RAIL - 1)
-                if off_rail and uint(error + _SIGNAL_LIMIT) <= uint(2 * _SIGNAL_LIMIT):
+                if not off_rail or uint(error + _SIGNAL_LIMIT) > uint(2 * _SIGNAL_LIMIT):
+                    faults += 1
+                else:
                     value = error - output
-                    if value < 0:
-                        value = 0 - value
-                    limit = (mean_step_q4 * 3 >> 3) + _SPIKE_MARGIN
-                    if value > limit and not state[_REJECTED]:
-                        state[_REJECTED] = 1
+                    value = (value >> 31 | 1) * value
+                    limit = (lines[_MEAN_STEP] * 3 >> 3) + _SPIKE_MARGIN
+                    if value > limit and not lines[_REJECTED]:
+                        lines[_REJECTED] = 1
                         value = limit
                     else:
-                        state[_REJECTED] = 0
+                        lines[_REJECTED] = 0
                         output = error
-                    mean_step_q4 = value - (mean_step_q4 >> 4) + mean_step_q4
-                else:
-                    faults += 1
-            frames[0] = frames[hop]
-            frames[hop] = output
+                    lines[_MEAN_STEP] = value - (lines[_MEAN_STEP] >> 4) + lines[_MEAN_STEP]
+            value = output
+            sample[0] = value
+            total = value + total
             late = update
-            update = output
-            if uint(output + _UPDATE_LIMIT) > uint(2 * _UPDATE_LIMIT):
-                update = _UPDATE_LIMIT if output > 0 else -_UPDATE_LIMIT
-            prediction = 0
-            tracker = trackers
+            if uint(value + _UPDATE_LIMIT) > uint(2 * _UPDATE_LIMIT):
+                value = (value >> 31 | 1) * _UPDATE_LIMIT
+            update = value
+            value = (value * offset_gain_q12 + 2048 << pad >> pad >> 12) + offset
+            if uint(value + _STATE_LIMIT) > uint(2 * _STATE_LIMIT):
+                value = (value >> 31 | 1) * _STATE_LIMIT
+            offset = value
+            prediction = value
+            tracker = ptr32(first_tracker)
             lines = ptr32(first_line)
-            while int(lines) != last_line:
-                now = lines[0] << pad >> pad
-                value = tracker[0] << pad >> pad
-                value = ((now & 4095) * value + 8192 >> 12) + (now >> 12) * value >> 2
-                value += tracker[2] * update + tracker[3] * late + 2048 << pad >> pad_12
-                value = value - lines[1] << pad >> pad
+            while int(lines) < last_line:
+                value = lines[0] << pad >> pad
+                turned = (tracker[_TURN_LOW] * value >> 8) + tracker[_TURN_HIGH] * value + 32
+                turned = (turned << pad >> pad >> 6) - lines[1]
+                lines[1] = tracker[_SECOND_ORDER] * value
+                value = tracker[_GAIN] * update + 2048
+                value = (tracker[_LATE_GAIN] * late + value << pad >> pad >> 12) + turned
+                value = value << pad >> pad
                 if uint(value + _STATE_LIMIT) > uint(2 * _STATE_LIMIT):
-                    value = _STATE_LIMIT if value > 0 else -_STATE_LIMIT
+                    value = (value >> 31 | 1) * _STATE_LIMIT
                 lines[0] = value
-                lines[1] = tracker[1] * now
                 prediction = value + prediction
-                tracker = ptr32(int(tracker) + 16)
+                tracker = ptr32(int(tracker) + _TRACKER_BYTES)
                 lines = ptr32(int(lines) + 8)
-            hops = ptr32(int(hops) + 4)
-            frames = ptr32(int(frames) + 4)
-        state[_PREDICTION] = prediction
-        state[_OUTPUT] = output
-        state[_UPDATE] = update
-        state[_MEAN_STEP] = mean_step_q4
-        state[_RAW] = raw ^ _LOST
-        state[_REPEATS] = repeats if repeats < flat_repeats else flat_repeats
-        live[channel] = 0
+            sample = ptr32(int(sample) + stride)
+        lines = state
+        totals[channel] = lines[_HOP_TOTAL] + total
+        lines[_RAW] = raw ^ _LOST
+        lines[_REPEATS] = repeats if repeats < flat_repeats else flat_repeats
+        lines[_HOP_TOTAL] = total
+        lines[_OFFSET] = offset
+        lines[_PREDICTION] = prediction
+        lines[_OUTPUT] = output
+        lines[_UPDATE] = update
+        value = 0
         if faults > 1 or repeats >= flat_repeats:
-            state[_BAD] = 1
-            for word in range(_SETTLED, _TRACKERS + 2 * tracker_count):
-                state[word] = 0
-        elif state[_SETTLED] + 1 < settle:
-            state[_SETTLED] += 1
+            lines[_BAD] = 1
+            sample = ptr32(int(lines) + 4 * _SETTLED)
+            while int(sample) < last_line:
+                sample[0] = 0
+                sample = ptr32(int(sample) + 4)
+        elif lines[_SETTLED] + 1 < settle:
+            lines[_SETTLED] = lines[_SETTLED] + 1
         else:
-            state[_BAD] = 0
-            live[channel] = 1
-            result |= _ANY_LIVE
-        result |= state[_BAD] << channel
-        state = ptr32(last_line)
-        frames = ptr32(int(frames) + (hop << 2))
-    state[0] = result
+            lines[_BAD] = 0
+            value = 1
+        live[channel] = value
+        result = lines[_BAD] << channel | value * _ANY_LIVE | result
+        lines = ptr32(last_line)
+    lines[0] = result
 
 
 @micropython.viper
 def filter_band(
-    raw: ptr32, value: int, frames: ptr32, state: ptr32, band: ptr32, channels: int, hop: int
+    raw: ptr32,
+    value: int,
+    frame: ptr32,
+    state: ptr32,
+    band: ptr32,
+    channels: int,
+    width: int,
+    hop: int,
 ) -> object:
-    """Run `BandFilter` on the second hop of the `raw` frames. A channel's state is four words."""
+    """Run `BandFilter` on the second hop of the `raw` frame.
+
+    `state` is four rows: the frame's total, its second hop's, and the feedback that is due at the
+    next sample and at the one after. Where only the total is wanted, `frame` is `raw`.
+    """
     pad = int(uint(-1) >> 31 >> 1) & 32
-    gain_q14 = band[0] << pad >> pad
-    first_q14 = band[1] << pad >> pad
-    second_q14 = band[2] << pad >> pad
-    for _ in range(channels):
-        input_1 = state[0] << pad >> pad
-        input_2 = state[1] << pad >> pad
-        last = state[2] << pad >> pad
-        older = state[3] << pad >> pad
-        raw = ptr32(int(raw) + (hop << 2))
-        end = int(raw) + (hop << 2)
-        while int(raw) != end:
-            sample = raw[0] << pad >> pad
-            value = sample - input_2 << 3
-            value = ((value & 4095) * gain_q14 + 8192 >> 12) + (value >> 12) * gain_q14 >> 2
-            value += ((last & 4095) * first_q14 + 8192 >> 12) + (last >> 12) * first_q14 >> 2
-            value += ((older & 4095) * second_q14 + 8192 >> 12) + (older >> 12) * second_q14 >> 2
+    gain_low = band[0] & 255
+    gain_high = band[0] << pad >> pad >> 8
+    first_low = band[1] & 255
+    first_high = band[1] << pad >> pad >> 8
+    second_low = band[2] & 255
+    second_high = band[2] << pad >> pad >> 8
+    stride = width << 2
+    hop_bytes = hop * stride
+    two_back = width * -2
+    newer = int(frame) - int(raw) >> 2
+    older = newer - (hop_bytes >> 2)
+    origin = int(raw) + hop_bytes
+    for channel in range(channels):
+        due = state[width << 1] << pad >> pad
+        due_later = state[width * 3] << pad >> pad
+        total = 0
+        raw = ptr32((channel << 2) + origin)
+        end = int(raw) + hop_bytes
+        while int(raw) < end:
+            value = raw[two_back]
+            value = raw[0] - value << pad >> pad
+            value = ((value * gain_low >> 8) + value * gain_high + 4 >> 3) + due
             if uint(value + _STATE_LIMIT) > uint(2 * _STATE_LIMIT):
-                value = _STATE_LIMIT if value > 0 else -_STATE_LIMIT
-            input_2 = input_1
-            input_1 = sample
-            older = last
-            last = value
-            frames[0] = frames[hop]
-            frames[hop] = value >> 3
-            raw = ptr32(int(raw) + 4)
-            frames = ptr32(int(frames) + 4)
-        state[0] = input_1
-        state[1] = input_2
-        state[2] = last
-        state[3] = older
-        state = ptr32(int(state) + 16)
-        frames = ptr32(int(frames) + (hop << 2))
+                value = (value >> 31 | 1) * _STATE_LIMIT
+            due = ((value * first_low >> 8) + value * first_high + 32 >> 6) + due_later
+            due_later = (value * second_low >> 8) + value * second_high + 32 >> 6
+            value >>= 3
+            total = value + total
+            if newer:
+                raw[older] = raw[newer]
+                raw[newer] = value
+            raw = ptr32(int(raw) + stride)
+        raw = state
+        raw[0] = raw[width] + total
+        raw[width] = total
+        raw[width << 1] = due
+        raw[width * 3] = due_later
+        state = ptr32(int(raw) + 4)

@@ -23,7 +23,7 @@ def delay(history: ptr8, inputs: ptr8, width: int, size: int) -> object:
     ptr32(history)[0] = at + width if at + width < size else 0
     history = ptr8(int(history) + 4 + at)
     end = int(inputs) + width
-    while int(inputs) != end:
+    while int(inputs) < end:
         inputs[0] = history[0]
         history[0] = inputs[width]
         inputs = ptr8(int(inputs) + 1)
@@ -57,12 +57,13 @@ def multiply(
         x13 = inputs[13]
         x14 = inputs[14]
         x15 = inputs[15]
-        input_total += x0 + x1 + x2 + x3 + x4 + x5 + x6 + x7
-        input_total += x8 + x9 + x10 + x11 + x12 + x13 + x14 + x15
+        total = input_total
+        total = total + x0 + x1 + x2 + x3 + x4 + x5 + x6 + x7
+        input_total = total + x8 + x9 + x10 + x11 + x12 + x13 + x14 + x15
         inputs = ptr8(int(inputs) + 16)
         row = ptr32(int(sums) + 4)
-        end = int(weights) + (rows << 4)
-        while int(weights) != end:
+        end = (rows << 4) + int(weights)
+        while int(weights) < end:
             total = row[0]
             total = weights[0] * x0 + total
             total = weights[1] * x1 + total
@@ -105,22 +106,29 @@ def activate(
     highest = lowest + 255
     excess = sums[0]
     sums = ptr32(int(sums) + 4)
-    end = int(sums) + (rows << 2)
-    while int(sums) != end:
-        value = sums[0] + ptr32(scales)[0] - excess << pad >> pad
+    end = (rows << 2) + int(sums)
+    while int(sums) < end:
+        value = sums[0]
+        value = ptr32(scales)[0] + value - excess << pad >> pad
         sums[0] = 0
-        high = value >> 16
-        value &= 0xFFFF
-        value = int(uint(value * scales[_LOW]) >> 16) + value * scales[_HIGH]
-        middle = high * scales[_LOW] + (value & 0xFFFF) + 0x4000 >> 15
-        value = (high * scales[_HIGH] + (value >> 16) << 1) + middle
-        if scales[_SHIFT]:  # halves go away from zero
-            value = (value >> 31) + value >> scales[_SHIFT] - 1
-            value -= value >> 1
-        if value < lowest:
+        if value < 1 and not lowest:  # behind a ReLU, a negative sum needs no scaling
             value = 0
         else:
-            value = 255 if value > highest else value - lowest
+            high = value >> 16
+            value &= 0xFFFF
+            value = int(uint(scales[_LOW] * value) >> 16) + scales[_HIGH] * value
+            middle = scales[_LOW] * high + (value & 0xFFFF) + 0x4000 >> 15
+            value >>= 16
+            value = (scales[_HIGH] * high + value << 1) + middle
+            if scales[_SHIFT]:  # halves go away from zero
+                value = (value >> 31) + value >> scales[_SHIFT] - 1
+                value -= value >> 1
+            if value > highest:
+                value = 255
+            elif value > lowest:
+                value -= lowest
+            else:
+                value = 0
         outputs[0] = table[value]
         outputs = ptr8(int(outputs) + 1)
         sums = ptr32(int(sums) + 4)

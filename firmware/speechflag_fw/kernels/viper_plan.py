@@ -13,150 +13,208 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from speechflag_fw.kernels.viper_pipeline import Call
+    from speechflag_fw.kernels.viper_sections import Call, Dense, Tables
     from speechflag_fw.settings import Settings
 
-_FILTER_WORDS = 10  # for each channel, and two more for each tracker
-_SIZE_WORDS = 3  # for each lane of `viper_features`
-_SUM_WORDS = 9
+_FILTER_WORDS = 12  # for each channel, and two more for each mains line
 
-
-class Tables:
-    """The front end's sections of a device image."""
-
-    trackers: "array[int]"
-    logs: "array[int]"  # the mean's knee; log2 of the frame, of one less, and of that knee
-    log2_q10: "array[int]"
-    exp2_q15: bytearray
-    entropy_terms: bytearray
-    cosine_q14: bytearray
-    fold_q18: bytearray
-    normaliser: bytearray
-
-    def __init__(self) -> None:
-        self.top_bits = bytearray(256)
-        for value in range(2, 256):
-            self.top_bits[value] = self.top_bits[value >> 1] + 1
-
-
-class Dense:
-    """One layer's section of a device image."""
-
-    width: int  # inputs from one frame
-    dilation: int
-    blocks: int
-    rows: int
-    lowest: int
-    weights: bytearray
-    scales: bytearray
-    table: bytearray
+# A kernel writes a group of rows for a signal. These give a feature's group and its row there.
+_TOTALS = -1
+_GROUP_AND_ROW = {
+    ids.MEAN: (ids.MEAN, 0),
+    ids.SUM: (ids.SUM, 0),
+    ids.ENERGY: (ids.ENERGY, 0),
+    ids.POWER: (ids.ENERGY, 0),
+    ids.RMS: (ids.ENERGY, 1),
+    ids.ROUGHNESS: (ids.ROUGHNESS, 1),
+    ids.STD: (ids.STD, 1),
+    ids.SKEWNESS: (ids.STD, 2),
+    ids.KURTOSIS: (ids.STD, 3),
+    ids.ENTROPY: (ids.ENTROPY, 0),
+    ids.FLUX: (ids.FLUX, 0),
+}
+_GROUP_ROWS = {ids.ENERGY: 2, ids.ROUGHNESS: 2, ids.STD: 5, ids.ENTROPY: 2}
+_BAND_ROWS = 4  # a band's totals are followed by its filter's state
+_GROUPS_OF_SAMPLES = (ids.ENERGY, ids.ROUGHNESS, ids.STD, ids.ENTROPY)
 
 
 class Plan:
-    """A frame is `filtering`, `analysis`, `normalising`, then `inference`.
+    """A frame is `take_rows` into `raw`, then `filtering`, `analysis`, `normalising`, `inference`.
 
-    `kernels(name)` gives the module `viper_NAME`.
+    `kernels(name)` gives the module `viper_NAME`, so a chip loads only the code that it needs.
     """
 
     def __init__(
         self,
         settings: "Settings",
-        tables: Tables,
+        tables: "Tables",
         layers: "list[Dense]",
         kernels: "Callable[[str], Any]",
     ) -> None:
         self.settings = settings
-        self.tables = tables
         self.kernels = kernels
         self.count = len(settings.channels)
+        self.width = (self.count + 3) & ~3 if settings.transform else self.count
         self.filtering: "list[Call]" = []
         self.analysis: "list[Call]" = []
+        self.normalising: "list[Call]" = []
         self.inference: "list[Call]" = []
         self.reset: "list[Call]" = []
-        self._lay_out_lanes()
+        self._tables = tables
+        self._spare: "bytearray | memoryview | None" = None  # a frame that any stage may overwrite
+        self.raw = self._state(settings.frame * self.width)
+        self.frames = {ids.RAW: self.raw}  # of the signals whose samples are needed
+        self._lay_out_features()
         self._plan_filters()
         if settings.transform:
-            transform = Transform(self)
-            transform.plan_spectrum(self.frames[ids.RAW])
-            if self._wanted[0] & 1 << ids.FLUX:
-                transform.plan_flux(self._sums, self.features_q8)
-            if ids.MINIMUM_PHASE in self.frames:
-                transform.plan_minimum_phase(self.frames[ids.MINIMUM_PHASE])
-        self._plan_features()
+            self._plan_transform()
+        self._plan_totals()
+        for signal, frame in self.frames.items():
+            self._plan_levels(signal, frame)
+            if (signal, ids.ENTROPY) in self._groups:
+                self._plan_entropy(signal, frame)
         self.inputs = _input_buffer(layers[0])
         self._plan_normaliser()
         self._plan_net(layers)
 
-    def state(self, words: int) -> bytearray:
+    def row_layout(self, columns: "Any") -> bytes:
+        """What `take_rows` needs to know, to read these columns of a board's rows."""
+        return bytes((self.settings.hop, self.width, self.count)) + bytes(columns)
+
+    def _state(self, words: int) -> bytearray:
         """A buffer that a reset clears."""
         buffer = bytearray(4 * words)
-        self.reset.append((self.kernels("arithmetic").clear, buffer, words))
+        self.reset.append((self.kernels("filter").clear, buffer, words))
         return buffer
 
-    def take_logs(self, buffer: "bytearray | memoryview", words: int) -> None:
-        """Add a pass of logarithms to the analysis."""
-        kernel, tables = self.kernels("arithmetic").take_logs, self.tables
-        self.analysis.append((kernel, buffer, 0, words, tables.top_bits, tables.log2_q10))
+    def _lay_out_features(self) -> None:
+        """Give every total and feature its row of one buffer."""
+        self._wanted = [(signal, kind) for signal, kinds in self.settings.views for kind in kinds]
+        self._groups = {(ids.RAW, _TOTALS): 0}  # to the word where each starts
+        self.kinds: "list[int]" = []  # the word where each kind of input starts
+        rows = 1
+        for signal, feature in self._wanted:
+            if feature == ids.FLUX:  # a frame and its twin share it
+                signal = ids.RAW
+            group, row = _GROUP_AND_ROW[feature]
+            total_rows = _BAND_ROWS if signal >= ids.FIRST_BAND else 1
+            for needed, size in ((_TOTALS, total_rows), (group, _GROUP_ROWS.get(group, 1))):
+                if (signal, needed) not in self._groups:
+                    self._groups[signal, needed] = rows * self.width
+                    rows += size
+            self.kinds.append(self._groups[signal, group] + row * self.width)
+        self.features_q8 = self._state(rows * self.width)
 
-    def _lay_out_lanes(self) -> None:
-        """Give each signal in use a lane for each channel, with RAW first."""
-        count, views = self.count, self.settings.views
-        signals = sorted({ids.RAW} | {signal for signal, _ in views})
-        lanes = count * len(signals)
-        self._all_frames = self.state(lanes * self.settings.frame)
-        size = len(self._all_frames) // len(signals)
-        self.frames = {
-            signal: memoryview(self._all_frames)[index * size : (index + 1) * size]
-            for index, signal in enumerate(signals)
-        }
-        self._sums = bytearray(4 * _SUM_WORDS * lanes)
-        self.features_q8 = bytearray(4 * ids.FEATURE_COUNT * lanes)
-        self._wanted = array("H", [0] * lanes)
-        self.kinds = array("H")  # where each kind of input has its first channel's feature
-        for signal, features in views:
-            for feature in features:
-                first = 0 if feature == ids.FLUX else count * signals.index(signal)
-                self.kinds.append(first * ids.FEATURE_COUNT + feature)
-                for lane in range(first, first + count):
-                    self._wanted[lane] |= 1 << feature
+    def _group(self, signal: int, group: int, row: int = 0) -> memoryview:
+        return memoryview(self.features_q8)[4 * (self._groups[signal, group] + row * self.width) :]
 
     def _plan_filters(self) -> None:
-        kernels, settings, count = self.kernels("filter"), self.settings, self.count
-        raw, hop, trackers = self.frames[ids.RAW], settings.hop, self.tables.trackers
-        self.hops = bytearray(4 * count * hop)
-        self.live = self.state((count + 3) // 4)
-        lines = self.state(count * (_FILTER_WORDS + len(trackers) // 2) + 1)
+        kernels, settings, given = self.kernels("filter"), self.settings, self._tables.trackers
+        shape = (self.count, self.width, settings.hop)
+        trackers = [given[2], len(given) // 4 - 1]
+        for at in range(4, len(given), 4):
+            trackers += (given[at] & 255, given[at] >> 8) + tuple(given[at + 1 : at + 4])
+        self.live = self._state((self.count + 3) // 4)
+        lines = self._state(self.count * (_FILTER_WORDS + 2 * trackers[1]) + 1)
         self.conditions = memoryview(lines)[-4:]
-        buffers = (lines, 0, self.hops, raw, self.live, trackers)
-        sizes = (len(trackers) // 4, count, hop, settings.settle)
-        self.filtering.append((kernels.filter_hop,) + buffers + sizes)
+        newer = memoryview(self.raw)[len(self.raw) // 2 :]
+        buffers = (lines, 0, newer, self.features_q8, self.live, array("i", trackers))
+        self.filtering.append((kernels.filter_hop,) + buffers + shape + (settings.settle,))
         for signal, band in enumerate(settings.bands, ids.FIRST_BAND):
-            if signal in self.frames:
-                frames, state = self.frames[signal], self.state(4 * count)
+            if any((signal, group) in self._groups for group in _GROUPS_OF_SAMPLES):
+                self.frames[signal] = self._state(settings.frame * self.width)
+            if (signal, _TOTALS) in self._groups:
+                frame, state = self.frames.get(signal, self.raw), self._group(signal, _TOTALS)
                 self.filtering.append(
-                    (kernels.filter_band, raw, 0, frames, state, band, count, hop)
+                    (kernels.filter_band, self.raw, 0, frame, state, band) + shape
                 )
 
-    def _plan_features(self) -> None:
-        kernels, tables, add = self.kernels("features"), self.tables, self.analysis.append
-        frames, sums, features = self._all_frames, self._sums, self.features_q8
-        wanted, lanes, length = self._wanted, len(self._wanted), self.settings.frame
-        terms, knee, logs = tables.entropy_terms, tables.logs[0], tuple(tables.logs[1:])
-        sizes = bytearray(4 * _SIZE_WORDS * lanes)
-        add((kernels.measure_frames, frames, 0, sizes, features, wanted, lanes, length))
-        self.take_logs(sizes, _SIZE_WORDS * lanes)
-        buffers = (frames, 0, sizes, sums, features, wanted, terms)
-        add((kernels.sum_frames,) + buffers + (lanes, length, knee))
-        self.take_logs(sums, _SUM_WORDS * lanes)
-        add((kernels.finish_features, features, sums, wanted, tables.exp2_q15, lanes) + logs)
+    def _plan_transform(self) -> None:
+        tables = self._tables
+        transform = Transform(self.settings, tables, self.width, self.kernels("phase"))
+        self._spare = transform.spectrum
+        self.analysis += transform.spectrum_calls(self.raw)
+        if (ids.RAW, ids.FLUX) in self._groups:
+            bins = transform.bins - 1
+            above_dc = transform.from_row(self.settings.frame + 1)
+            call: "Call" = (self.kernels("published").measure_flux, self._state(self.count * bins))
+            call += (0, above_dc, transform.scales, self._group(ids.RAW, ids.FLUX))
+            call += (tables.log2_q10, tables.exp2_q15, self.count, self.width, bins)
+            self.analysis.append(call)
+        if (ids.MINIMUM_PHASE, _TOTALS) in self._groups:
+            self.analysis += transform.minimum_phase_calls(self._group(ids.MINIMUM_PHASE, _TOTALS))
+            self.frames[ids.MINIMUM_PHASE] = transform.frame
+
+    def _plan_totals(self) -> None:
+        jobs: "list[int]" = []
+        for (signal, group), start in self._groups.items():
+            if group in (ids.MEAN, ids.SUM):
+                totals = self._groups[signal, _TOTALS]
+                jobs += (totals, start - totals, group == ids.MEAN)
+        call = (self.kernels("features").finish_totals, self.features_q8, 0, array("H", jobs))
+        tables = self._tables
+        self.analysis.append(call + (tables.log2_q10, tables.logs, len(jobs) // 3, self.count))
+
+    def _plan_levels(self, signal: int, frame: bytearray) -> None:
+        length = self.settings.frame
+        _, log_length, log_degrees, _ = self._tables.logs
+        if (signal, ids.ENERGY) in self._groups:
+            self._measure(signal, ids.ENERGY, frame, length, 0, log_length)
+        if (signal, ids.ROUGHNESS) in self._groups:
+            steps = self._spare = self._spare or bytearray(4 * length * self.width)
+            words = (length - 1) * self.width
+            kernel = self.kernels("features").take_steps
+            self.analysis.append((kernel, frame, steps, self.width, words))
+            self._measure(signal, ids.ROUGHNESS, steps, length - 1, 0, log_degrees)
+        if (signal, ids.STD) in self._groups:
+            shapes = [
+                kind for kind in (ids.SKEWNESS, ids.KURTOSIS) if (signal, kind) in self._wanted
+            ]
+            mode = 3 if shapes else 1  # about the mean, and with shapes
+            self._measure(signal, ids.STD, frame, length, mode, log_degrees + 2 * log_length)
+            for kind in shapes:
+                self._plan_shape(signal, kind)
+
+    def _measure(
+        self, signal: int, group: int, frame: "Any", length: int, mode: int, bias_q10: int
+    ) -> None:
+        levels = self._group(signal, group)
+        totals = self._group(signal, _TOTALS) if mode else levels
+        call = (self.kernels("features").measure_levels, frame, 0, totals, levels)
+        sizes = (self.count, self.width, length, mode, bias_q10)
+        self.analysis.append(call + (self._tables.log2_q10,) + sizes)
+
+    def _plan_shape(self, signal: int, feature: int) -> None:
+        tables = self._tables
+        _, log_length, log_degrees, _ = tables.logs
+        # The result has 8 bits of fraction, and each square in the sum has lost 11.
+        power, bits = (3, 8 + 11) if feature == ids.SKEWNESS else (4, 8 + 22)
+        offset_q10 = power * log_degrees + 2 * ((bits << 10) - log_length)
+        sums = self._group(signal, *_GROUP_AND_ROW[feature])
+        call = (self.kernels("shapes").finish_shape, sums, 0, self._group(signal, ids.STD, 4))
+        sizes = (self.count, power, offset_q10)
+        self.analysis.append(call + (tables.log2_q10, tables.exp2_q15) + sizes)
+
+    def _plan_entropy(self, signal: int, frame: bytearray) -> None:
+        kernels, tables, sums = (
+            self.kernels("published"),
+            self._tables,
+            self._group(signal, ids.ENTROPY),
+        )
+        call = (kernels.sum_amplitudes, frame, 0, sums, tables.entropy_terms, tables.log2_q10)
+        self.analysis += [
+            call + (self.count, self.width, self.settings.frame),
+            (kernels.take_logs, sums, 0, tables.log2_q10, 2 * self.width),
+            (kernels.finish_entropy, sums, 0, tables.exp2_q15, self.width),
+        ]
 
     def _plan_normaliser(self) -> None:
-        tables, ages = self.tables, bytearray(4 * self.count)
-        buffers = (tables.normaliser, 0, self.features_q8, self.inputs, self.live, ages, self.kinds)
-        call: "Call" = (self.kernels("normaliser").normalise,) + buffers
-        call += (tables.top_bits, tables.log2_q10, tables.exp2_q15)
-        self.normalising: "Call" = call + (len(self.kinds), self.count, self.settings.memory)
-        self.reset.append(self.normalising)  # with no channel live, it gives inputs of 0
+        tables, ages = self._tables, bytearray(4 * self.count)
+        layout = array("H", [self.settings.memory, len(self.kinds)] + self.kinds)
+        call: "Call" = (self.kernels("normaliser").normalise, tables.normaliser, 0)
+        call += (self.features_q8, self.inputs, self.live, ages, layout)
+        self.normalising.append(call + (tables.log2_q10, tables.exp2_q15, self.count))
+        self.reset += self.normalising  # with no channel live, it gives inputs of 0
 
     def _plan_net(self, layers: "list[Dense]") -> None:
         """A reset fills each history with what inputs of 0 lead to."""
@@ -181,5 +239,5 @@ class Plan:
             self.reset += calls
 
 
-def _input_buffer(layer: Dense) -> bytearray:
+def _input_buffer(layer: "Dense") -> bytearray:
     return bytearray(len(layer.weights) // layer.rows)

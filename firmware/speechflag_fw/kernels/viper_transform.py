@@ -6,89 +6,126 @@ halves the work without changing a bit, because the sums are exact and rounded o
 
 from array import array
 
+from speechflag_fw.kernels.viper_sections import ANGLE_STEPS
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from speechflag_fw.kernels.viper_plan import Plan
+    from typing import Any
 
-ANGLE_STEPS = 1024
-# (odd samples, imaginary part, angle): the cosine a quarter turn on is minus the sine.
-_HALVES = [(odd, sine, sine * ANGLE_STEPS // 4) for odd in (0, 1) for sine in (0, 1)]
+    from speechflag_fw.kernels.viper_sections import Call, Tables
+    from speechflag_fw.settings import Settings
+
+_TABLE_ZERO = 1 << 15
+_MINUS_SINE = ANGLE_STEPS // 4  # the cosine a quarter turn on
 
 
 class Transform:
-    """Works in four areas of rows, which each stage reads and writes as follows.
+    """Works in three areas of rows, which the stages use as follows.
 
-    stage            reads   writes
-    scale_frames             0
-    forward          0       2 (real), 3 (imaginary)
-    square_bins      2, 3    0, which becomes log power, mirrored into 1
-    fold             0, 1    2 (phase)
-    rotate_bins      2, 0    2 (real), 0 (imaginary)
-    split_bins       2, 0    3, 1
-    inverse          3, 1    0 (cosine sums), 2 (sine sums)
+    stage            frame                spectrum's first part   its second part
+    scale_frames     scaled samples
+    forward          (read)               imaginary               real
+    log_powers                            log power               (read)
+    fold                                  (read)                  phase
+    rotate_bins                           imaginary               real
+    inverse          cosine sums          (read)                  (read), then sine sums
+    unscale_frames   minimum-phase twin                           (read)
     """
 
-    def __init__(self, plan: "Plan") -> None:
-        self._plan = plan
-        self._kernels = plan.kernels("phase")
-        self._add = plan.analysis.append
-        self._hop = plan.settings.hop
-        self._points = points = plan.settings.transform
-        self._bins = points // 4 + 1  # of each half
-        self._step = ANGLE_STEPS // points
-        self._width = (plan.count + 7) & ~7
-        self._rows = max(points // 2 + 2, 2 * self._hop)
-        self._area_words = self._rows * self._width
-        work = memoryview(bytearray(16 * self._area_words))
-        self._areas = [work[4 * self._area_words * area :] for area in range(4)]
-        self._bit_lengths = bytearray(plan.count)
+    def __init__(self, settings: "Settings", tables: "Tables", width: int, kernels: "Any") -> None:
+        self._tables = tables
+        self._kernels = kernels
+        self._hop = settings.hop
+        self._quarter = settings.transform // 4
+        self._step = ANGLE_STEPS // settings.transform
+        self._width = width
+        self._first_part = length = settings.frame  # in rows, as are all places here
+        self.bins = bins = 2 * self._quarter + 1
+        self._second_part = length + bins
+        self._frame_shape = (len(settings.channels), width, length)
+        self._spectrum_shape = (len(settings.channels), width, bins)
+        self.frame = bytearray(4 * width * (length + bins + max(bins, length)))
+        self.spectrum = self.from_row(self._first_part)
+        self.scales = bytearray(8 * width)
 
-    def plan_spectrum(self, frames: memoryview) -> None:
-        """Must come first."""
-        plan, kernels, add = self._plan, self._kernels, self._add
-        count, points, width, hop = plan.count, self._points, self._width, self._hop
-        work, bit_lengths, totals = self._areas[0], self._bit_lengths, bytearray(4 * count)
-        add((kernels.scale_frames, frames, 0, work, totals, bit_lengths, count, 2 * hop, width))
+    def from_row(self, row: int) -> memoryview:
+        """The work area from this row on."""
+        return memoryview(self.frame)[4 * self._width * row :]
+
+    def spectrum_calls(self, raw: bytearray) -> "list[Call]":
+        """From the raw frame to its log power."""
+        kernels, log2_q10, quarter = self._kernels, self._tables.log2_q10, self._quarter
         jobs: "list[int]" = []
-        for odd, sine, turn in _HALVES:
-            jobs += (odd, hop, (2 + sine) * self._rows + odd, self._bins)
-            jobs += (turn, odd * self._step, 0, 2 * self._step)
-        self._dot(plan.tables.cosine_q14, jobs)
-        add((kernels.square_bins, self._areas[2], 0, work, self._area_words, points, width))
-        plan.take_logs(work, (points // 2 + 1) * width)
-        plan.take_logs(totals, count)
-        add((kernels.floor_bins, work, 0, totals, bit_lengths, count, points, width))
+        # `pair_bins` wants the even samples' real part first, and the odd samples' imaginary part.
+        for part, angle, leading in ((self._second_part, 0, 0), (self._first_part, _MINUS_SINE, 1)):
+            for odd in (0, 1):
+                jobs += self._rows(odd, 2, self._hop)
+                if odd == leading:
+                    jobs += self._rows(part, 1, quarter + 1)
+                else:
+                    jobs += self._rows(part + 2 * quarter, -1, quarter)
+                jobs += (angle, odd * self._step, 0, 2 * self._step)
+        floors_q10 = memoryview(self.scales)[4 * self._width :]
+        return [
+            (kernels.scale_frames, raw, 0, self.frame, self.scales, log2_q10) + self._frame_shape,
+            self._dot(self._tables.cosine_q14, ANGLE_STEPS - 1, jobs),
+            (kernels.pair_bins, self.spectrum, 0, self.bins, self._width),
+            (kernels.log_powers, self.spectrum, 0, floors_q10, log2_q10) + self._spectrum_shape,
+        ]
 
-    def plan_flux(self, sums: bytearray, features: bytearray) -> None:
-        """Start the flux of the first lanes, which are the raw signal's."""
-        plan = self._plan
-        before_q10 = plan.state(plan.count * self._points // 2)
-        buffers = (before_q10, 0, self._areas[0], self._bit_lengths, sums, features)
-        rest = (plan.tables.exp2_q15, plan.count, self._points, self._width)
-        self._add((self._kernels.sum_changes,) + buffers + rest)
+    def minimum_phase_calls(self, totals: memoryview) -> "list[Call]":
+        """From the log power, which this uses up, to the twin in `frame` and its totals."""
+        kernels, tables = self._kernels, self._tables
+        headroom_q10 = tables.log2_q10[self._quarter]
+        rotate = (kernels.rotate_bins, self.spectrum, 0, tables.cosine_q14, tables.exp2_q15)
+        sine_sums = self.from_row(self._second_part)
+        unscale = (kernels.unscale_frames, self.frame, 0, sine_sums, self.scales, totals)
+        return [
+            self._fold(),
+            rotate + (headroom_q10,) + self._spectrum_shape,
+            (kernels.pair_bins, self.spectrum, 0, self.bins, self._width),
+            self._inverse(),
+            unscale + self._frame_shape,
+        ]
 
-    def plan_minimum_phase(self, frames: memoryview) -> None:
-        """Must come last, because it uses up the spectrum."""
-        tables, kernels, add = self._plan.tables, self._kernels, self._add
-        points, width, rows, hop = self._points, self._width, self._rows, self._hop
-        work, imaginary_halves, real, real_halves = self._areas
+    def _fold(self) -> "Call":
+        """Only bins at an odd distance bear on a phase. Each stands for its mirror image too."""
+        fold_q18, quarter = self._tables.fold_q18, self._quarter
+        last, mask = 2 * quarter, 4 * quarter - 1
+        weights = array("H", bytes(2 * quarter * last))
         jobs: "list[int]" = []
-        for odd in (0, 1):  # only bins at an odd distance bear on a phase
-            jobs += (1 - odd, points // 2, 2 * rows + odd, self._bins - odd, 2 * odd - 1, 2, -2, 0)
-        self._dot(tables.fold_q18, jobs)
-        headroom_q10 = (tables.top_bits[points // 2] - 1) << 10
-        buffers = (real, 0, work, tables.cosine_q14, tables.exp2_q15)
-        add((kernels.rotate_bins,) + buffers + (headroom_q10, points, width))
-        add((kernels.split_bins, real, real_halves, 1, points, width))
-        add((kernels.split_bins, work, imaginary_halves, -1, points, width))
-        jobs = []
-        for odd, sine, turn in _HALVES:
-            jobs += ((3 - 2 * sine) * rows + odd, self._bins, 2 * sine * rows + odd, hop)
-            jobs += (turn, 0, odd * self._step, 2 * self._step)
-        self._dot(tables.cosine_q14, jobs)
-        sizes = (2 * self._area_words, self._plan.count, 2 * hop, width)
-        add((kernels.unscale_frames, work, 0, frames, self._bit_lengths) + sizes)
+        index = 0
+        for first in (1, 2):
+            phases, powers = range(first, last, 2), range(first - 1, last + 1, 2)
+            jobs += self._rows(self._first_part + first - 1, 2, len(powers))
+            jobs += self._rows(self._second_part + first, 2, len(phases))
+            jobs += (index, len(powers), 1, 0)
+            for phase in phases:
+                for power in powers:
+                    mirrored = fold_q18[phase + power] - _TABLE_ZERO if power % last else 0
+                    weights[index] = fold_q18[phase - power & mask] + mirrored & 0xFFFF
+                    index += 1
+        return self._dot(weights, 0xFFFF, jobs)
 
-    def _dot(self, table: bytearray, jobs: "list[int]") -> None:
-        sizes = (len(table) // 2 - 1, array("i", jobs), len(jobs) // 8, self._width)
-        self._add((self._kernels.dot_rows, self._areas[0], 0, table) + sizes)
+    def _inverse(self) -> "Call":
+        """`pair_bins` left sums from each part's first row on, and differences from its last."""
+        quarter, step = self._quarter, self._step
+        imaginary, real = self._first_part, self._second_part
+        jobs: "list[int]" = []
+        for odd, sine, rows in (
+            (0, 0, self._rows(real, 1, quarter + 1)),
+            (1, 0, self._rows(real + 2 * quarter, -1, quarter)),
+            (0, 1, self._rows(imaginary + 2 * quarter - 1, -1, quarter - 1)),
+            (1, 1, self._rows(imaginary + 1, 1, quarter)),
+        ):
+            jobs += rows + self._rows(sine * real + odd, 2, self._hop)
+            # The sines start at bin 1.
+            jobs += (sine * (_MINUS_SINE + odd * step), sine * 2 * step, odd * step, 2 * step)
+        return self._dot(self._tables.cosine_q14, ANGLE_STEPS - 1, jobs)
+
+    def _rows(self, first: int, stride: int, count: int) -> "tuple[int, int, int]":
+        return 4 * self._width * first, 4 * self._width * stride, count
+
+    def _dot(self, table: "Any", mask: int, jobs: "list[int]") -> "Call":
+        sizes = (array("i", jobs), len(jobs) // 10, self._width)
+        return (self._kernels.dot_rows, self.frame, 0, table, mask) + sizes

@@ -8,7 +8,7 @@ import functools
 import struct
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -57,6 +57,11 @@ class Machine(ABC):
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def run(self, calls: Sequence[tuple[Any, ...]]) -> None:
+        """Stands in for `viper_calls.run`, which needs the interpreter."""
+        for kernel, *arguments in calls:
+            kernel(*arguments)
 
     def call(self, name: str, *arguments: Any) -> int:
         """Run one kernel. What it writes to its buffers is copied back."""

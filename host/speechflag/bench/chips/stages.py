@@ -15,8 +15,3 @@ STAGES = {
     "net": ("delay", "multiply", "activate"),
 }
 STAGE_OF = {kernel: stage for stage, kernels in STAGES.items() for kernel in kernels}
-STAGE_OF |= dict.fromkeys(("put_row",), "packets")
-STAGE_OF |= dict.fromkeys(("square_bins", "floor_bins", "split_bins"), "spectrum")
-STAGE_OF |= dict.fromkeys(
-    ("measure_frames", "sum_frames", "sum_changes", "finish_features"), "features"
-)

@@ -5,7 +5,6 @@ from numpy.typing import NDArray
 
 from speechflag.running.compiled.library import Library
 from speechflag.running.compiled.program import EachRow, Program, plan_for
-from speechflag_fw import settings as ids
 from speechflag_fw.kernels.viper_plan import Plan
 from speechflag_fw.settings import Settings
 
@@ -22,12 +21,12 @@ def analyse(
 ) -> None:
     """Fill in the last three from (hops, hop, channels) counts, as `FrontEnd.run` gives them."""
     plan = plan_for(library, settings)
-    count, hop, channels = hops.shape
+    count, _, channels = hops.shape
     rows = EachRow(np.ascontiguousarray(hops, dtype=np.int32))
     places = _feature_places(plan)
     masks = np.empty(count, dtype=np.uint16)
     calls = [
-        (library.take_rows, rows, plan.hops, 0, channels, bytes(range(channels)), channels, hop),
+        (library.take_rows, rows, plan.raw, 0, channels, plan.row_layout(range(channels))),
         *plan.filtering,
         *plan.analysis,
         (library.gather_words, EachRow(features_q8), plan.features_q8, places, places.size),
@@ -49,7 +48,7 @@ def normalise(
     calls = [
         (library.scatter_words, features, plan.features_q8, places, places.size),
         (library.load_bytes, EachRow(np.ascontiguousarray(live)), plan.live, plan.count, 0),
-        plan.normalising,
+        *plan.normalising,
         (library.store_bytes, EachRow(inputs), plan.inputs, places.size, 128),
     ]
     _run(Program(library, calls), len(inputs))
@@ -58,8 +57,7 @@ def normalise(
 
 def _feature_places(plan: Plan) -> NDArray[np.int32]:
     """The word of the plan's features for each kind and channel."""
-    lanes = ids.FEATURE_COUNT * np.arange(plan.count, dtype=np.int32)
-    return np.array(plan.kinds, dtype=np.int32)[:, None] + lanes
+    return np.add.outer(plan.kinds, range(plan.count)).astype(np.int32)
 
 
 def _run(program: Program, frames: int) -> None:

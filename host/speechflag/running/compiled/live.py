@@ -77,13 +77,13 @@ class CompiledPipeline(_RowByRow):
 
     def _prepare(self, width: int) -> None:
         """The kernels check no bounds, so they read a copy of the rows whose size is known."""
-        plan, channels, hop = self._plan, bytes(self._settings.channels), self._settings.hop
+        plan, channels, hop = self._plan, self._settings.channels, self._settings.hop
         if width <= max(channels):
             raise IndexError
         self._width = width
         self._rows = memoryview(array("i", [0]) * (hop * width))
-        take = (self._library.take_rows, self._rows, plan.hops, 0, width, channels, plan.count, hop)
-        calls = [take, *plan.filtering, *plan.analysis, plan.normalising, *plan.inference]
+        take = (self._library.take_rows, self._rows, plan.raw, 0, width, plan.row_layout(channels))
+        calls = [take, *plan.filtering, *plan.analysis, *plan.normalising, *plan.inference]
         self._frame = Program(self._library, calls)
 
 

@@ -34,7 +34,8 @@ class Program:
         for words, (kernel, first, *rest) in zip(self._table, calls, strict=True):
             stride = 0
             if isinstance(first, EachRow):
-                first, stride = first.rows, first.rows[:1].nbytes
+                stride = first.rows[:1].nbytes
+                first = first.rows
             words[: 3 + len(rest)] = [kernel, stride, *map(self._word, (first, *rest))]
         self._address = self._table.ctypes.data
 

@@ -1,0 +1,36 @@
+"""The parts of a device image, as `image` reads them and a `Plan` hands them to the kernels."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+    from typing import Any
+
+    Call = tuple[Any, ...]  # a kernel, then its arguments
+
+ANGLE_STEPS = 1024
+
+
+class Tables:
+    """The front end's sections."""
+
+    trackers: "array[int]"
+    logs: "array[int]"  # the mean's knee; log2 of the frame, of one less, and of that knee
+    log2_q10: "array[int]"  # of 0 to 511
+    exp2_q15: bytearray
+    entropy_terms: bytearray
+    cosine_q14: bytearray
+    fold_q18: "array[int]"
+    normaliser: bytearray
+
+
+class Dense:
+    """One layer's section."""
+
+    width: int  # inputs from one frame
+    dilation: int
+    blocks: int
+    rows: int
+    lowest: int
+    weights: bytearray
+    scales: bytearray
+    table: bytearray
