@@ -1,18 +1,28 @@
-"""Cost of the live path and of `detect`, beside a float NumPy version of the 2021 pipeline.
+"""CPU time of the live path and of `detect`, compiled and on NumPy alone.
 
-python benchmarks/detector_speed.py MODEL.tflite     (16 channels at 125 Hz, as `demo` makes)
+The live path stands beside a float NumPy version of the 2021 pipeline. With --baseline, everything
+also stands beside another checkout, which must be able to read the model.
+Usage: python benchmarks/detector_speed.py MODEL.tflite [--baseline FOLDER] [--minutes 50]
 """
 
+import argparse
+import json
+import os
+import resource
 import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from speechflag import detect, load_model
-from speechflag.simulation.wearer import simulate_wearer, write_recording
+from speechflag import detect, load_model, read_recording
+
+ROOT = Path(__file__).resolve().parent.parent
+LIVE_SECONDS = 30
+ROUNDS = 2
 
 
 def float_features(frame, last_spectrum):
@@ -57,45 +67,92 @@ class Discard:
         pass
 
 
-def live(model, rows):
-    detector = model.detector(Discard())
-    for row in rows:
-        detector.push(row)
+def cpu_seconds(job, clock=time.process_time):
+    start = clock()
+    job()
+    return clock() - start
 
 
-def least_seconds(*jobs, rounds=5):
-    """The best time of each job. They take turns, so that any load falls on all alike."""
-    times = np.empty((rounds, len(jobs)))
-    for turn, index in np.ndindex(times.shape):
-        start = time.perf_counter()
-        jobs[index]()
-        times[turn, index] = time.perf_counter() - start
-    return times.min(axis=0)
+def children_seconds():
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
-def main(path):
-    model = load_model(path)
-    minute = simulate_wearer(60)
-    rows = minute.counts().tolist()
-    baseline, ours = least_seconds(lambda: float_2021(minute.microvolts), lambda: live(model, rows))
-    print(f"float 2021 pipeline  {baseline / 1.5:.3f} ms a frame")
-    print(f"live path            {ours / 1.5:.3f} ms a frame, {ours / baseline:.2f} times that")
-    with tempfile.TemporaryDirectory() as folder:
-        for seconds in (240, 2400):
-            recording = simulate_wearer(seconds)
-            file = Path(folder, "take.txt")
-            write_recording(recording, file)
-            command = [sys.executable, "-m", "speechflag", "detect", path, file]
-            function, whole = least_seconds(
-                lambda recording=recording: detect(model, recording),
-                lambda command=command: subprocess.run(command, check=True, capture_output=True),
-                rounds=2,
-            )
-            print(
-                f"detect, {seconds:4} s       {function:.2f} s, {seconds / function:.0f} times "
-                f"real time; the whole command {whole:.2f} s, {seconds / whole:.0f} times"
-            )
+def measure_in_this_process(model_path, file):
+    """Prints seconds for each job, and the events, using only what every version offers."""
+    model, long = load_model(model_path), read_recording(file)
+    short = replace(long, microvolts=long.microvolts[: len(long.microvolts) // 10])
+    rows = long.counts()[: LIVE_SECONDS * long.rate].tolist()
+    detect(model, short)  # loads any compiled code
+    detector, events = model.detector(Discard()), []
+    seconds = {
+        "float": cpu_seconds(lambda: float_2021(long.microvolts[: len(rows)])),
+        "live": cpu_seconds(lambda: [detector.push(row) for row in rows]),
+        "tenth": cpu_seconds(lambda: detect(model, short)),
+        "detect": cpu_seconds(lambda: events.extend(detect(model, long))),
+    }
+    print(json.dumps([seconds, events + detect(model, short, frames=True)]))
+
+
+def measure(model, file, checkout, **variables):
+    packages = [str(checkout / name) for name in ("host", "model_export", "firmware")]
+    environment = os.environ | variables | {"PYTHONPATH": os.pathsep.join(packages)}
+
+    def python(*words):
+        command = [sys.executable, *map(str, words)]
+        return subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE).stdout
+
+    whole = cpu_seconds(lambda: python("-m", "speechflag", "detect", model, file), children_seconds)
+    seconds, events = json.loads(python(__file__, model, "--worker", file))
+    return seconds | {"command": whole}, events
+
+
+def compare(model, baseline, minutes, folder):
+    from speechflag.simulation.wearer import simulate_wearer, write_recording
+
+    minute, file = simulate_wearer(60), folder / "take.txt"
+    write_recording(replace(minute, microvolts=np.tile(minute.microvolts, (minutes, 1))), file)
+    cases = {
+        "compiled": (ROOT, {"NUMBA_CACHE_DIR": str(folder)}),
+        "NumPy": (ROOT, {"SPEECHFLAG_KERNELS": "numpy"}),
+        **({"baseline": (baseline.resolve(), {})} if baseline else {}),
+    }
+    cold, expected = measure(model, file, ROOT, **cases["compiled"][1])
+    runs = {name: [] for name in cases}
+    for _ in range(ROUNDS):  # they take turns, so that any load falls on all alike
+        for name, (checkout, variables) in cases.items():
+            seconds, events = measure(model, file, checkout, **variables)
+            assert events == expected, f"{name} gives other events"
+            runs[name].append(seconds)
+    print(
+        f"{len(expected)} events, all alike. A first command, which compiles: {cold['command']:.1f} s"
+    )
+    print(
+        "| | live, ms a frame | times float | detect, times real time | a tenth as long | command, s |"
+    )
+    print("|---|---|---|---|---|---|")
+    for name, rounds in runs.items():
+        best = {job: min(seconds[job] for seconds in rounds) for job in rounds[0]}
+        print(
+            f"| {name} | {40 * best['live'] / LIVE_SECONDS:.3f} | {best['live'] / best['float']:.2f} "
+            f"| {60 * minutes / best['detect']:.0f} | {6 * minutes / best['tenth']:.0f} "
+            f"| {best['command']:.1f} |"
+        )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("model", help="for 16 channels at 125 Hz")
+    parser.add_argument("--baseline", type=Path, metavar="FOLDER", help="another checkout")
+    parser.add_argument("--minutes", type=int, default=50, help="of the long file")
+    parser.add_argument("--worker", help=argparse.SUPPRESS)
+    args = parser.parse_args()
+    if args.worker:
+        measure_in_this_process(args.model, args.worker)
+    else:
+        with tempfile.TemporaryDirectory() as folder:
+            compare(args.model, args.baseline, args.minutes, Path(folder))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main()
