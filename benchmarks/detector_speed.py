@@ -124,20 +124,15 @@ def compare(model, baseline, minutes, folder):
             seconds, events = measure(model, file, checkout, **variables)
             assert events == expected, f"{name} gives other events"
             runs[name].append(seconds)
-    print(
-        f"{len(expected)} events, all alike. A first command, which compiles: {cold['command']:.1f} s"
-    )
-    print(
-        "| | live, ms a frame | times float | detect, times real time | a tenth as long | command, s |"
-    )
+    print(f"{len(expected)} events, the same in every case.")
+    print(f"The first command, which may have to compile, took {cold['command']:.1f} s.")
+    print("| | live, ms a frame | times float | detect, x real time | on a tenth | command, s |")
     print("|---|---|---|---|---|---|")
     for name, rounds in runs.items():
         best = {job: min(seconds[job] for seconds in rounds) for job in rounds[0]}
-        print(
-            f"| {name} | {40 * best['live'] / LIVE_SECONDS:.3f} | {best['live'] / best['float']:.2f} "
-            f"| {60 * minutes / best['detect']:.0f} | {6 * minutes / best['tenth']:.0f} "
-            f"| {best['command']:.1f} |"
-        )
+        live = f"{40 * best['live'] / LIVE_SECONDS:.3f} | {best['live'] / best['float']:.2f}"
+        speeds = f"{60 * minutes / best['detect']:.0f} | {6 * minutes / best['tenth']:.0f}"
+        print(f"| {name} | {live} | {speeds} | {best['command']:.1f} |")
 
 
 def main():

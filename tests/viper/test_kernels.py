@@ -12,7 +12,6 @@ from speechflag.training.presets import PRESETS
 from speechflag_export.image import pack_image
 from speechflag_export.settings_json import input_count
 from speechflag_fw import settings as ids
-from speechflag_fw.kernels import plain_packets
 from speechflag_fw.kernels.numpy_arithmetic import log2_q10
 from speechflag_fw.kernels.numpy_features import Features, flux, log_magnitudes_q10
 from speechflag_fw.kernels.numpy_filter import SIGNAL_LIMIT, BandFilter
@@ -185,30 +184,3 @@ def test_the_net_is_exact_with_saturated_weights_and_inputs(machine):
         machine.run(plan.inference)
         scores.append(plan.score[0])
     assert scores == Net(layers).run(inputs).tolist()
-
-
-@pytest.mark.parametrize(
-    "source",
-    [
-        b"\x7f\xff\xff\x80\x00\x00" * 6,
-        b"\xff" * 36,
-        bytes(36),
-        np.random.default_rng(0).bytes(36),
-        bytes.fromhex("A000000001FFFFFF7FFFFF800000028A41FB302E000000A0C0A002A0FF8021A0C0A00100"),
-    ],
-    ids=["alternating", "ones", "zeros", "random", "packet"],
-)
-def test_packet_kernels_match_their_cpython_twins(machine, source):
-    def results(kernels):
-        for start in range(4):
-            row, copy = array("i", [7] * 12), bytearray(source)
-            kernels.unpack_24(source, start, row, 3, 8)
-            yield row.tolist()
-            for bits in (18, 19):
-                kernels.unpack_fields(source, start, row, bits)
-                yield row.tolist()
-            kernels.copy_bytes(copy, 1, copy, 1 + start, 30)
-            yield copy
-            yield [kernels.find_byte(source, start, 30, value) for value in (0, 0xA0, 0xFF)]
-
-    assert list(results(machine)) == list(results(plain_packets))

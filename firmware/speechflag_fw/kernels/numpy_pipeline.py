@@ -106,7 +106,6 @@ class NumpyPipeline:
     def __init__(self, settings: Settings, engine: Engine) -> None:
         self._settings = settings
         self._engine = engine
-        self._rows: list[list[int]] = [[] for _ in range(settings.hop)]
         self.reset()
 
     def reset(self) -> None:
@@ -116,17 +115,9 @@ class NumpyPipeline:
         self._engine.reset()
         self._whole = False
 
-    def put(self, row: Sequence[int], slot: int) -> None:
-        self._rows[slot] = [int(row[column]) for column in self._settings.channels]
-
-    def step(self) -> int:
-        return self._step(list(zip(*self._rows)))
-
     def step_rows(self, rows: Sequence[int], first: int, width: int) -> int:
         end = first + width * self._settings.hop
-        return self._step([rows[first + at : end : width] for at in self._settings.channels])
-
-    def _step(self, hop: Sequence[Sequence[int]]) -> int:
+        hop = [rows[first + column : end : width] for column in self._settings.channels]
         frames = self._front_end.run([hop])
         inputs = self._normaliser.run(frames.features_q8, frames.live)
         score = int(self._engine.run(inputs)[0])

@@ -50,10 +50,7 @@ class _Nowhere:
     def send(self, kind: bytes, line: bytearray, length: int, speaking: bool) -> None:
         pass
 
-    def put(self, row: Sequence[int], slot: int) -> None:
-        pass
-
-    def step(self) -> int:
+    def step_rows(self, rows: Sequence[int], first: int, width: int) -> int:
         return -1
 
     def reset(self) -> None:

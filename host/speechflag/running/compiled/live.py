@@ -31,23 +31,7 @@ def quickest_pipeline(settings: Settings, layers: Sequence[Layer]) -> "Pipeline"
     return SwitchingPipeline(settings, layers)
 
 
-class _RowByRow:
-    _settings: Settings
-
-    def put(self, row: Sequence[int], slot: int) -> None:
-        width = max(self._settings.channels) + 1
-        if not slot:
-            self._gathered = array("i")
-        self._gathered.extend(map(int, row[:width]))
-
-    def step(self) -> int:
-        return self.step_rows(self._gathered, 0, max(self._settings.channels) + 1)
-
-    def step_rows(self, rows: Sequence[int], first: int, width: int) -> int:
-        raise NotImplementedError
-
-
-class CompiledPipeline(_RowByRow):
+class CompiledPipeline:
     """Makes all the kernel calls of a frame in one call from Python."""
 
     def __init__(self, library: Library, settings: Settings, layers: Sequence[Layer]) -> None:
@@ -87,7 +71,7 @@ class CompiledPipeline(_RowByRow):
         self._frame = Program(self._library, calls)
 
 
-class SwitchingPipeline(_RowByRow):
+class SwitchingPipeline:
     """Starts on NumPy. If the signal goes on, it has the kernels compiled, and moves to them.
 
     The compiled pipeline is first given every hop since the last reset, so no score changes.
