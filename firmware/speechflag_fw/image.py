@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from typing import Any, BinaryIO
 
 MAGIC = b"SFIM"
-FORMAT = 1
+FORMAT = 2  # format 1 is read too. It lacks the section that `_read_format_2` reads
 HEADER = "<4sIII"  # magic, format, then the size and CRC-32 of all that follows
 BLOCK = 16  # inputs that `viper_net.multiply` takes at a time
 _MAX_UNITS = 4096
@@ -52,7 +52,9 @@ def read(file: "BinaryIO", kernels: "Callable[[str], Any]") -> Plan:
     settings = _read_settings(reader)
     tables = _read_tables(reader, settings)
     layers: "list[Dense]" = []
-    width = len(settings.channels) * len(settings.views)
+    tables.rest_kinds = _read_format_2(reader, settings) if reader.version > 1 else bytearray()
+    width = len(settings.views) + len(tables.rest_kinds)
+    width *= ids.POOLS if settings.pooled else len(settings.channels)
     for _ in range(reader.number("layer count", 1, 64)):
         layers.append(_read_layer(reader, width, layers))
         width = layers[-1].rows
@@ -83,9 +85,10 @@ class _Reader:
         header = file.read(struct.calcsize(HEADER))
         if len(header) != struct.calcsize(HEADER) or not header.startswith(MAGIC):
             raise InputError("is not a speechflag device image")
-        _, version, self.left, expected = struct.unpack(HEADER, header)
-        if version != FORMAT:
-            raise InputError("has format %d, and this firmware reads %d" % (version, FORMAT))
+        _, self.version, self.left, expected = struct.unpack(HEADER, header)
+        if not 1 <= self.version <= FORMAT:
+            formats = (self.version, FORMAT)
+            raise InputError("has format %d, and this firmware reads up to %d" % formats)
         size = checksum = 0
         chunk = bytearray(256)
         while count := file.readinto(chunk):
@@ -160,6 +163,19 @@ def _read_tables(reader: _Reader, settings: Settings) -> Tables:
     inputs = len(settings.channels) * len(settings.views)
     tables.normaliser = reader.block(inputs * (12 if settings.memory else 8))
     return tables
+
+
+def _read_format_2(reader: _Reader, settings: Settings) -> bytearray:
+    """Complete the settings, and return the kinds of feature that have a rest."""
+    settings.rest_rise_q16, settings.rest_fall_q16 = reader.numbers("rest", "i", 2, 0, 32767)
+    settings.pooled = reader.number("pooling", 0, 1)
+    settings.wake_limit, settings.awake_seconds, settings.talk_frames, settings.pause_frames = (
+        reader.numbers("thresholds", "i", 4, 0, 255)
+    )
+    rest_kinds = reader.block(reader.number("rest", 0, 255))
+    for index in rest_kinds:
+        _require(index < len(settings.views), "rest")
+    return rest_kinds
 
 
 def _log_table(fractions_q10: "array[int]") -> "array[int]":

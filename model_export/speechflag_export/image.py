@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from speechflag_export.model_file import read_model
+from speechflag_export.settings_json import kinds_of, settings_format
 from speechflag_fw import image
 from speechflag_fw import settings as ids
 from speechflag_fw.kernels.numpy_arithmetic import EXP2_Q15, LOG2_Q10, cosine_q14, log2_of
@@ -27,16 +28,18 @@ def build_image(model_data: bytes) -> bytes:
 
 
 def pack_image(settings: Settings, layers: Sequence[Layer]) -> bytes:
-    """The image of a front end and a net."""
-    sections = [*_front_end(settings), _words(len(layers))]
+    """The image of a front end and a net, in the oldest format that can hold it."""
+    version = settings_format(settings)
+    sections = [*_front_end(settings), *(_format_2(settings) if version > 1 else ())]
+    sections.append(_words(len(layers)))
     for layer in layers:
         sections += _layer(layer)
-    return seal_image(b"".join(sections))
+    return seal_image(b"".join(sections), version)
 
 
-def seal_image(body: bytes) -> bytes:
+def seal_image(body: bytes, version: int = image.FORMAT) -> bytes:
     """Put the header in front."""
-    return struct.pack(image.HEADER, image.MAGIC, image.FORMAT, len(body), zlib.crc32(body)) + body
+    return struct.pack(image.HEADER, image.MAGIC, version, len(body), zlib.crc32(body)) + body
 
 
 def _pack(kind: str, values: ArrayLike) -> bytes:
@@ -48,7 +51,7 @@ def _words(*values: ArrayLike) -> bytes:
 
 
 def _front_end(settings: Settings) -> Iterator[bytes]:
-    kinds = [(signal, feature) for signal, features in settings.views for feature in features]
+    kinds = kinds_of(settings.views)
     spectral = any(signal == ids.MINIMUM_PHASE or feature == ids.FLUX for signal, feature in kinds)
     points = settings.transform if spectral else 0
     count, frame = len(settings.channels), settings.frame
@@ -71,6 +74,14 @@ def _front_end(settings: Settings) -> Iterator[bytes]:
     state = np.stack([floors_q8, centres_q8 << 8, floors_q8 << 9], axis=-1)
     state = state if settings.memory else state[:, :2]
     yield _words(state.reshape(len(kinds), count, -1).swapaxes(0, 1))
+
+
+def _format_2(settings: Settings) -> Iterator[bytes]:
+    yield _words(settings.rest_rise_q16, settings.rest_fall_q16, settings.pooled)
+    yield _words(settings.wake_limit, settings.awake_seconds)
+    yield _words(settings.talk_frames, settings.pause_frames)
+    rest_kinds = bytes(map(kinds_of(settings.views).index, kinds_of(settings.rest_views)))
+    yield _words(len(rest_kinds)) + rest_kinds
 
 
 def _layer(layer: Layer) -> Iterator[bytes]:

@@ -50,7 +50,7 @@ def scores(pipeline, hops, reset_at=None):
 
 
 @pytest.mark.parametrize("signal", ["railed", "alternating", "random"])
-@pytest.mark.parametrize("preset, channels, rate", [("everything", 5, 250), ("default", 16, 125)])
+@pytest.mark.parametrize("preset, channels, rate", [("pooled", 5, 250), ("default", 16, 125)])
 def test_a_recording_gives_numpys_features_and_inputs(
     compiles, monkeypatch, signal, preset, channels, rate
 ):
@@ -71,7 +71,7 @@ def test_a_recording_gives_numpys_features_and_inputs(
     assert len(compiles) == 1
 
 
-@pytest.mark.parametrize("preset", ["everything", *PRESETS])
+@pytest.mark.parametrize("preset", ["everything", "pooled", *PRESETS])
 def test_live_signal_gives_numpys_scores(code, preset):
     settings, layers = random_model(preset, (8, 0, 3, 4, 2), 200)
     hops = hard_rows("random", 60 * settings.hop, 10).reshape(60, -1, 10)

@@ -45,12 +45,16 @@ def random_layer(random, width, rows, dilation=0, table=False):
 def random_model(preset="everything", channels=3, rate=125, seed=0):
     """Settings and layers in a preset's shape. `channels` is a count, or the board's columns."""
     random = np.random.default_rng(seed)
-    shape = EVERYTHING if preset == "everything" else PRESETS[preset]
+    shape = EVERYTHING if preset in ("everything", "pooled") else PRESETS[preset]
     settings = shape.settings(rate, 50, range(channels) if isinstance(channels, int) else channels)
-    inputs = input_count(settings)
+    if shape is EVERYTHING:
+        settings.rest_views = ((ids.FIRST_BAND + 2, (ids.RMS,)), (ids.RAW, ids.LEVELS))
+        settings.rest_rise_q16, settings.rest_fall_q16 = 900, 5000
+        settings.pooled = int(preset == "pooled")
+    inputs, features = input_count(settings), len(settings.floors_q8)
     settings.settle = 2
-    settings.centres_q8 = random.integers(-500, 3000, inputs).tolist()
-    settings.floors_q8 = (2 ** random.uniform(4, 11, inputs)).astype(int).tolist()
+    settings.centres_q8 = random.integers(-500, 3000, features).tolist()
+    settings.floors_q8 = (2 ** random.uniform(4, 11, features)).astype(int).tolist()
     units = shape.units
     layers = [random_layer(random, inputs, units, table=not shape.depth)]
     layers += [random_layer(random, units, units, 1 << level) for level in range(shape.depth)]

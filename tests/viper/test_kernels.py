@@ -71,8 +71,9 @@ def check(machine, model, rows):
 
 
 @pytest.mark.parametrize("signal", ["railed", "alternating", "random"])
-def test_every_stage_is_exact_on_hard_input(machine, signal):
-    check(machine, random_model(channels=(8, 0, 3, 4, 2, 1)), hard_rows(signal, 250, 9))
+@pytest.mark.parametrize("preset", ["everything", "pooled"])
+def test_every_stage_is_exact_on_hard_input(machine, signal, preset):
+    check(machine, random_model(preset, (8, 0, 3, 4, 2, 1)), hard_rows(signal, 250, 9))
 
 
 @pytest.mark.parametrize(

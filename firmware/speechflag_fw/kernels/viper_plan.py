@@ -209,12 +209,31 @@ class Plan:
         ]
 
     def _plan_normaliser(self) -> None:
-        tables, ages = self._tables, bytearray(4 * self.count)
-        layout = array("H", [self.settings.memory, len(self.kinds)] + self.kinds)
+        settings, tables, count, add = (
+            self.settings,
+            self._tables,
+            self.count,
+            self.normalising.append,
+        )
+        rests = [self.kinds[index] for index in tables.rest_kinds]
+        kinds = len(self.kinds) + len(rests)
+        self.channel_inputs = inputs = bytearray(kinds * count) if settings.pooled else self.inputs
+        ages = bytearray(4 * count)
+        layout = array("H", [settings.memory, len(self.kinds)] + self.kinds)
         call: "Call" = (self.kernels("normaliser").normalise, tables.normaliser, 0)
-        call += (self.features_q8, self.inputs, self.live, ages, layout)
-        self.normalising.append(call + (tables.log2_q10, tables.exp2_q15, self.count))
-        self.reset += self.normalising  # with no channel live, it gives inputs of 0
+        call += (self.features_q8, inputs, self.live, ages, layout)
+        add(call + (tables.log2_q10, tables.exp2_q15, count))
+        if rests:
+            paces = [1 << settings.memory, settings.rest_rise_q16, settings.rest_fall_q16]
+            layout = array("H", paces + [len(rests)] + rests)
+            heights = memoryview(inputs)[len(self.kinds) * count :]
+            call = (self.kernels("rest").follow_rest, bytearray(8 * len(rests) * count), 0)
+            add(call + (self.features_q8, heights, ages, layout, count))
+        if settings.pooled:
+            reciprocals_q15 = array("H", [n and 65536 // n + 1 >> 1 for n in range(count + 1)])
+            call = (self.kernels("rest").pool_channels, inputs, 0, self.inputs, self.live)
+            add(call + (reciprocals_q15, kinds, count))
+        self.reset += self.normalising  # with no channel live, they give inputs of 0
 
     def _plan_net(self, layers: "list[Dense]") -> None:
         """A reset fills each history with what inputs of 0 lead to."""

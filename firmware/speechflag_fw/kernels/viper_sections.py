@@ -21,6 +21,7 @@ class Tables:
     cosine_q14: bytearray
     fold_q18: "array[int]"
     normaliser: bytearray
+    rest_kinds: bytearray  # which of the kinds of feature also have a height above rest
 
 
 class Dense:

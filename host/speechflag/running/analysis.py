@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from speechflag.running.compiled import batch
 from speechflag.running.compiled.library import Library, supplier
-from speechflag_export.settings_json import input_count
+from speechflag_export.settings_json import kinds_of
 from speechflag_fw.detector import longest_bridge
-from speechflag_fw.kernels.numpy_normaliser import Normaliser
+from speechflag_fw.kernels.numpy_normaliser import Normaliser, pool, side_by_side
 from speechflag_fw.kernels.numpy_pipeline import FrontEnd
 from speechflag_fw.settings import Settings
 from speechflag_fw.units import LOST
@@ -66,7 +66,7 @@ def _stretch(
     hop, channels = settings.hop, len(settings.channels)
     count = (stop - start) // hop
     hops = counts[start : start + count * hop].reshape(count, hop, channels)
-    features_q8 = np.empty((count, input_count(settings) // channels, channels), dtype=np.int16)
+    features_q8 = np.empty((count, len(kinds_of(settings.views)), channels), dtype=np.int16)
     live = np.empty((count, channels), dtype=bool)
     bad_mask = np.empty(count, dtype=np.int64)
     if library:
@@ -81,13 +81,23 @@ def _stretch(
     return Stretch(start, stop, sample, features_q8[1:], live[1:], bad_mask[1:])
 
 
-def net_inputs(settings: Settings, stretch: Stretch) -> NDArray[np.int8]:
-    """The stretch's features, normalised: (frames, inputs)."""
+def channel_inputs(settings: Settings, stretch: Stretch) -> NDArray[np.int8]:
+    """The stretch's features, normalised but never pooled: (frames, kinds, channels).
+
+    The kinds are those of `views`, then those of `rest_views`. A channel that is not live gives 0.
+    """
     if library := supplier.for_job(0):
-        return batch.normalise(library, settings, stretch.features_q8, stretch.live)
-    inputs = np.empty((len(stretch.sample), input_count(settings)), dtype=np.int8)
+        return batch.channel_inputs(library, settings, stretch.features_q8, stretch.live)
+    frames, kinds, channels = stretch.features_q8.shape
+    inputs = np.empty((frames, kinds + len(kinds_of(settings.rest_views)), channels), np.int8)
     normaliser = Normaliser(settings)
-    for block in blocks(len(inputs)):
+    for block in blocks(frames):
         features_q8 = stretch.features_q8[block].astype(np.int64)
-        inputs[block] = normaliser.run(features_q8, stretch.live[block])
+        inputs[block] = normaliser.channel_inputs(features_q8, stretch.live[block])
     return inputs
+
+
+def net_inputs(settings: Settings, stretch: Stretch) -> NDArray[np.int8]:
+    """What the net takes for each frame of the stretch: (frames, inputs)."""
+    inputs = channel_inputs(settings, stretch)
+    return pool(inputs, stretch.live) if settings.pooled else side_by_side(inputs)

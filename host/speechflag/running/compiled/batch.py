@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from speechflag.running.compiled.library import Library
 from speechflag.running.compiled.program import EachRow, Program, plan_for
+from speechflag_export.settings_json import kinds_of
 from speechflag_fw.kernels.viper_plan import Plan
 from speechflag_fw.settings import Settings
 
@@ -37,19 +38,20 @@ def analyse(
     bad_mask[:] = masks
 
 
-def normalise(
+def channel_inputs(
     library: Library, settings: Settings, features_q8: NDArray[np.int16], live: NDArray[np.bool_]
 ) -> NDArray[np.int8]:
-    """As `Normaliser.run`."""
+    """As `Normaliser.channel_inputs`."""
     plan = plan_for(library, settings)
     places = _feature_places(plan)
     features = EachRow(np.ascontiguousarray(features_q8, dtype=np.int16))
-    inputs = np.empty((len(features_q8), places.size), dtype=np.int8)
+    kinds = len(plan.kinds) + len(kinds_of(settings.rest_views))
+    inputs = np.empty((len(features_q8), kinds, plan.count), dtype=np.int8)
     calls = [
         (library.scatter_words, features, plan.features_q8, places, places.size),
         (library.load_bytes, EachRow(np.ascontiguousarray(live)), plan.live, plan.count, 0),
         *plan.normalising,
-        (library.store_bytes, EachRow(inputs), plan.inputs, places.size, 128),
+        (library.store_bytes, EachRow(inputs), plan.channel_inputs, kinds * plan.count, 128),
     ]
     _run(Program(library, calls), len(inputs))
     return inputs

@@ -121,7 +121,7 @@ def can_compile() -> bool:
 def kernel_sources() -> list[Path]:
     """The modules that hold viper functions."""
     folder = Path(speechflag_fw.kernels.__file__).parent
-    names = ("filter", "phase", "features", "shapes", "published", "normaliser", "net")
+    names = ("filter", "phase", "features", "shapes", "published", "normaliser", "rest", "net")
     host = Path(__file__).with_name("viper_host.py")
     return [host, *(folder / f"viper_{name}.py" for name in names)]
 
