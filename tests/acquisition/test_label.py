@@ -1,5 +1,7 @@
 import json
+import time
 
+import edfio
 import mne
 import numpy as np
 import pytest
@@ -91,6 +93,59 @@ def test_a_labelled_take_is_a_dataset_with_the_prompted_words(tmp_path, cli, sho
     assert worst_error(read_trials(take.signal, "speak"), [(1, 3), (5, 7)]) < 0.02
     assert read_trials(take.signal, "imagine") == ()
     assert [trial.text for trial in read_trials(take.signal, "interrupted")] == ["green"]
+
+
+DAY = [
+    (0.5, Prompt("speak", 2, value="chewing")),
+    (2.5, Prompt("chew", 2)),
+    (4.5, Prompt("rest", 1.5)),
+    (6.0, Prompt("walk", 1)),
+    (7.0, Prompt("walk", 1)),
+    (8.0, Prompt("talk", 3)),
+    (11.0, Prompt("drink", 1)),
+    (12.0, Prompt("blink", 9)),
+]
+
+
+def test_what_else_the_wearer_was_asked_to_do_comes_back_as_activities(tmp_path, cli):
+    take, _ = write_take(tmp_path, 14, [(1, "chewing"), (9.5, "blue")], DAY)
+
+    def check(path):
+        recording = read_recording(path)
+        assert [label.text.removeprefix("speech/") for label in recording.labels] == [
+            "chewing",
+            "speech",
+        ]
+        names = [activity.text for activity in recording.activities]
+        assert names == ["chewing", "walking", "drinking", "blinking"]
+        assert worst_error(recording.activities, [(2.5, 5.5), (6, 9), (11, 13), (12, 14)]) < 0.04
+
+    assert cli("label", take.signal)[0] == 0
+    check(take.signal)
+    (tmp_path / "corrected.txt").write_text(cli("label", take.sound)[1])
+    assert cli("label", take.signal, "--from", tmp_path / "corrected.txt", "--overwrite")[0] == 0
+    check(take.signal)
+    alone = tmp_path / "alone" / "copy.bdf"
+    alone.parent.mkdir()
+    check(take.bdf.rename(alone))
+
+
+def test_the_bdf_copy_has_local_time_and_no_word_can_break_its_annotations(
+    tmp_path, cli, monkeypatch, request
+):
+    request.addfinalizer(time.tzset)
+    with monkeypatch.context() as patch:
+        patch.setenv("TZ", "EAST-9")
+        time.tzset()
+        word = "não\x14\x00+3\x14x"
+        take, _ = write_take(tmp_path, 4, SAID[:1], [(1, Prompt("speak", 2, value=word))])
+        assert cli("label", take.signal)[0] == 0
+    bdf = edfio.read_bdf(take.bdf)
+    assert str(bdf.startdatetime) == "2023-11-15 07:13:20"  # EPOCH is 22:13:20 the day before
+    assert [note.text.partition("\\")[0] for note in bdf.annotations] == [
+        "prompt/speak/não",
+        "speech/não",
+    ]
 
 
 def test_a_word_whose_signal_was_lost_is_no_example_of_it(tmp_path, cli):

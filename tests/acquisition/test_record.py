@@ -134,6 +134,26 @@ def test_the_boards_samples_are_saved_exactly_and_takes_are_numbered(
     assert np.abs(take.counts() - wearer.counts()[: 2 * rate]).max() <= step
 
 
+def test_a_take_stores_its_wiring_and_switches_off_inputs_without_electrodes(
+    tmp_path, cli, flat_out
+):
+    write_sound(tmp_path / "played.wav", 9, [(0.5, "red")])
+    wearer = simulate_wearer(3, 8, 250)
+    with emulate(wearer, "cyton") as emulator:
+        status, _, log = cli(
+            *("record", "--out", tmp_path / "data", *UNATTENDED, "--protocol", "free"),
+            *("--board", "cyton", "--port", emulator.port, "--duration", 2, "--channels", "1-4"),
+            *("--gain", 8, "--inputs", "differential", "--microphone", tmp_path / "played.wav"),
+        )
+    assert status == 0, log
+    (take,) = load_dataset([tmp_path / "data"])
+    wiring = {"gain": 8, "inputs": "differential", "bias": True, "unused": [5, 6, 7, 8]}
+    assert take.wiring == wiring and take.selected == (0, 1, 2, 3)
+    assert np.abs(take.microvolts - wearer.microvolts[:500])[:, :4].max() < 0.1
+    assert not take.microvolts[:, 4:].any()
+    assert take.path.read_text().splitlines()[3].startswith("%Board")  # as the GUI needs
+
+
 def test_a_take_ends_with_its_last_prompt_and_names_the_answer(tmp_path, cli, monkeypatch):
     plan = [(Prompt("speak", 1.8, "RED", "red"),)]
     monkeypatch.setattr("speechflag.cli.record.schedule", lambda *_: plan)

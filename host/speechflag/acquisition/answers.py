@@ -44,18 +44,16 @@ def name_utterances(
     return sorted(labels), unanswered
 
 
-def prompted_activities(prompts: Sequence[Shown], until: float) -> list[Interval]:
-    """When the wearer was asked to chew, walk and so on, up to `until` seconds."""
+def prompted_activities(prompts: Sequence[Shown]) -> tuple[Interval, ...]:
+    """When the wearer was asked to chew, walk and so on."""
     activities: list[Interval] = []
     for prompt in prompts:
         if name := ACTIVITIES.get(prompt.kind):
             start = prompt.start
             if activities and activities[-1].text == name and activities[-1].end >= start:
                 start = activities.pop().start
-            end = min(prompt.end + ACTIVITY_LATE_S, until)
-            if start < end:
-                activities.append(Interval(round(start, 3), round(end, 3), name))
-    return activities
+            activities.append(Interval(start, prompt.end + ACTIVITY_LATE_S, name))
+    return tuple(activities)
 
 
 def _name(prompt: Shown, heard: list[Utterance]) -> list[Interval]:

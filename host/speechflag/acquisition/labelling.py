@@ -8,18 +8,18 @@ from pathlib import Path
 import numpy as np
 
 from speechflag.acquisition.alignment import Alignment, board_timeline
-from speechflag.acquisition.answers import name_utterances
+from speechflag.acquisition.answers import name_utterances, prompted_activities
 from speechflag.acquisition.bdf import write_bdf
 from speechflag.acquisition.protocols import ANSWERED_KINDS
 from speechflag.acquisition.take import Journal, Shown, Take, read_journal
 from speechflag.acquisition.trials import trial_type, write_prompts
 from speechflag.common.errors import InputError
 from speechflag.common.files import check_writable
-from speechflag.labels import find_sidecar, read_labels, sidecar_path, write_labels
+from speechflag.labels import find_sidecar, read_label_file, sidecar_path, write_labels
 from speechflag.labels.audio import DEFAULT_PAUSE_S, find_speech
 from speechflag.labels.audio_clock import Timeline
 from speechflag.labels.audio_file import SUFFIXES, open_sound
-from speechflag.labels.intervals import Interval
+from speechflag.labels.intervals import Interval, Labels
 from speechflag.recordings import ReadOptions
 from speechflag.recordings.reader import read_quietly
 from speechflag.recordings.recording import Recording
@@ -31,6 +31,8 @@ _LOST_WORD_S = 0.1
 
 @dataclass(frozen=True)
 class LabelOptions:
+    """The flags of `speechflag label`."""
+
     audio: Path | None = None
     source: Path | None = None  # a label file to convert, in place of listening
     start: float | None = None  # Unix time of the sound's first sample
@@ -45,7 +47,7 @@ class LabelOptions:
         return self.start is not None or self.offset is not None
 
 
-def label_sound(path: Path, pause: float = DEFAULT_PAUSE_S) -> list[Interval]:
+def label_sound(path: Path, pause: float = DEFAULT_PAUSE_S) -> Labels:
     """Labels in the sound file's own time, with the prompted words if it is part of a take."""
     utterances = find_speech(path, pause)
     if not utterances:
@@ -55,11 +57,15 @@ def label_sound(path: Path, pause: float = DEFAULT_PAUSE_S) -> list[Interval]:
     if take.journal.is_file():
         journal = read_journal(take.journal)
         prompts = _carried(journal.prompts, journal.sound)
-    return name_utterances(utterances, prompts)[0]
+    return Labels(tuple(name_utterances(utterances, prompts)[0]), prompted_activities(prompts))
 
 
 def label_recording(path: Path, options: LabelOptions, reading: ReadOptions) -> list[Interval]:
-    """Write a recording's labels, and for a take also its prompt table and BDF copy."""
+    """Write a recording's labels, and for a take also its prompt table and BDF copy.
+
+    Returns the speech. The label file also gets the activities, such as chewing, that the take
+    prompted or that `options.source` names.
+    """
     out = options.out or sidecar_path(path)
     take = Take.of(path)
     inputs = (path, take.sound, take.journal, options.audio, options.source)
@@ -80,15 +86,14 @@ def label_recording(path: Path, options: LabelOptions, reading: ReadOptions) -> 
     alignment = _alignment(recording, journal, options)
     prompts = _carried(journal.prompts, alignment.board) if journal else []
 
+    activities: Sequence[Interval] = prompted_activities(prompts)
     if options.source:
-        found = alignment.carry_all(read_labels(options.source, reading.silent_labels))
+        given = _read_source(options.source, options, reading, recording)
+        found = alignment.carry_all(given.speech)
+        activities = alignment.carry_all(given.activities) or activities
     else:
         found = _listen(recording, options, alignment, prompts)
-    labels = [
-        Interval(round(max(start, 0), 3), round(min(end, recording.duration), 3), text)
-        for start, end, text in found
-        if min(end, recording.duration) - max(start, 0) > 0.001
-    ]
+    labels, activities = _within(recording, found), _within(recording, activities)
     if options.source and len(labels) < len(found):
         if not labels:
             raise InputError(
@@ -102,7 +107,7 @@ def label_recording(path: Path, options: LabelOptions, reading: ReadOptions) -> 
     if journal and not take.prompts.exists():  # it may have been corrected
         write_prompts(take.prompts, prompts)
     if journal and not (options.out and take.bdf.exists()):
-        write_bdf(take.bdf, recording, _annotations(labels, prompts))
+        write_bdf(take.bdf, recording, _annotations(labels, activities, prompts))
     if (
         not labels
         and any(p.kind in ANSWERED_KINDS and p.whole for p in prompts)
@@ -112,7 +117,7 @@ def label_recording(path: Path, options: LabelOptions, reading: ReadOptions) -> 
             f"{take.sound} holds no speech, though prompts asked for it, so no labels are "
             "written. Listen to it, check --microphone, and record again"
         )
-    write_labels(out, labels)
+    write_labels(out, labels, activities)
     return labels
 
 
@@ -123,6 +128,25 @@ def check_destination(out: Path, overwrite: bool, *inputs: Path | None) -> None:
         raise InputError(f"{out} is both read and written. Rename it, or give another --out")
     if out.is_file() and not overwrite:
         raise InputError(f"{out} exists. Give --overwrite to replace it, or another --out")
+
+
+def _read_source(
+    path: Path, options: LabelOptions, reading: ReadOptions, recording: Recording
+) -> Labels:
+    # A sound from other software may be far longer, so its length says nothing of the unit.
+    duration = None if options.aligned_by_hand else recording.duration
+    labels = read_label_file(path, reading.label_rules, duration, recording.rate)
+    for note in labels.notes:
+        log.warning("%s: %s", path, note)
+    return labels
+
+
+def _within(recording: Recording, intervals: Sequence[Interval]) -> list[Interval]:
+    return [
+        Interval(round(max(start, 0), 3), round(min(end, recording.duration), 3), text)
+        for start, end, text in intervals
+        if min(end, recording.duration) - max(start, 0) > 0.001
+    ]
 
 
 def _alignment(recording: Recording, journal: Journal | None, options: LabelOptions) -> Alignment:
@@ -180,9 +204,12 @@ def _carried(prompts: Sequence[Shown], timeline: Timeline) -> list[Shown]:
     return [p._replace(start=a, end=b) for p, a, b in zip(prompts, starts, ends, strict=True)]
 
 
-def _annotations(labels: Sequence[Interval], prompts: Sequence[Shown]) -> list[Interval]:
+def _annotations(
+    labels: Sequence[Interval], activities: Sequence[Interval], prompts: Sequence[Shown]
+) -> list[Interval]:
     """Named with slashes, by which MNE selects groups of events."""
     notes = [Interval(a, b, "speech" if t == "speech" else f"speech/{t}") for a, b, t in labels]
+    notes += [activity._replace(text=f"[{activity.text}]") for activity in activities]
     for prompt in prompts:
         name = "/".join(filter(None, ("prompt", trial_type(prompt), prompt.value)))
         notes.append(Interval(prompt.start, prompt.end, name))

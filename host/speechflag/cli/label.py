@@ -29,13 +29,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="a recording; a folder of takes made by record; or a sound file, to print its labels",
     )
     source = parser.add_mutually_exclusive_group()
-    source.add_argument("--audio", type=Path, metavar="SOUND", help="(default: NAME.wav)")
+    source.add_argument(
+        "--audio", type=Path, metavar="SOUND", help="the sound to listen to (default: NAME.wav)"
+    )
     source.add_argument(
         "--from",
         dest="source",
         type=Path,
         metavar="LABELS",
-        help="convert Audacity, TextGrid, .trs or events.tsv labels instead of listening",
+        help="convert a label file, such as Audacity's or Praat's, instead of listening",
     )
     start = parser.add_mutually_exclusive_group()
     start.add_argument(
@@ -62,7 +64,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="the shortest silence that ends an utterance (default: %(default)s)",
     )
-    parser.add_argument("--out", type=Path, metavar="FILE", help="(default: NAME.labels.txt)")
+    parser.add_argument(
+        "--out", type=Path, metavar="FILE", help="where the labels go (default: NAME.labels.txt)"
+    )
     parser.add_argument("--overwrite", action="store_true", help="replace existing labels")
     add_read_options(parser)
 
@@ -90,11 +94,14 @@ def main(args: argparse.Namespace) -> int:
         return _label_takes(args, options)
     if not is_sound:
         _label(args.path, args, options)
-    elif args.out:
+        return 0
+    if args.out:
         check_destination(args.out, args.overwrite, args.path)
-        write_labels(args.out, label_sound(args.path, args.pause))
+    labels = label_sound(args.path, args.pause)
+    if args.out:
+        write_labels(args.out, labels.speech, labels.activities)
     else:
-        print(format_labels(label_sound(args.path, args.pause)), end="")
+        print(format_labels(labels.speech, labels.activities), end="")
     return 0
 
 
