@@ -9,6 +9,7 @@ from speechflag.decode.phones.tasks import phone_trials
 from speechflag.decode.spectra import reconstruction, world
 from speechflag.decode.spectra.envelopes import band_envelopes
 from tests.decode.planted import mixed, phone_epochs, relabelled, write_feis
+from tests.release.promises import assert_released_keys
 
 TIME = np.arange(16_000) / 16_000
 VOWEL = sum(np.sin(2 * np.pi * 125 * k * TIME) / k**2 for k in range(1, 60)) / 2
@@ -34,6 +35,7 @@ def test_a_planted_effect_beats_the_mean_spectrum_and_gives_sound_and_picture(
     status, out, _ = cli("decode", "spectra", folder.parent, "--json", *options)
     result = json.loads(out)
     assert status == 0
+    assert_released_keys("decode spectra", result)
     assert result["lsd_db"] < result["mean_spectrum_lsd_db"] / 2
     assert result["snr_db"] > result["mean_spectrum_snr_db"] + 3
     assert result["intervals"]["lsd_gain_db"][0] > 0

@@ -24,6 +24,7 @@ from speechflag.simulation.wearer import write_recording
 from speechflag.training import TrainOptions
 from speechflag_fw.settings import Settings
 from tests.decode.planted import score_halves, spoken_words
+from tests.release.promises import assert_released_keys
 
 # What a Pi's install lacks; importing any of these fails.
 HOST_ONLY = ("tensorflow", "keras", "scipy", "sklearn", "matplotlib", "pandas", "ai_edge_litert")
@@ -53,12 +54,6 @@ class Scripted:
     def __init__(self):
         self.score = self.bad_mask = 0
         self.events = []
-
-    def put(self, row, slot):
-        pass
-
-    def step(self):
-        return self.score
 
     def step_rows(self, rows, first, width):
         return self.score
@@ -304,6 +299,7 @@ def test_the_gate_removes_the_words_that_silence_would_insert(
     monkeypatch.setattr(gate, "fit", lambda *_: load_words(words_path))
     trial_set = examples.word_trials([spoken_words(70, seed) for seed in (6, 7)])
     _, errors = gate.predict_with_gate(trial_set, make_folds(trial_set, "subject"), TrainOptions())
+    assert_released_keys("decode crossval word_error", errors)
     assert shown == [["S7"], ["S6"]]
     assert errors["labels"]["rate"] <= 0.1
     assert errors["gated"]["rate"] < 0.5

@@ -7,6 +7,7 @@ import pytest
 from speechflag.acquisition.take import Take
 from speechflag.bench.emulation import emulate
 from speechflag.common.errors import InputError
+from speechflag.decode.report import format_results
 from speechflag.decode.tasks import Choice, guess_task, prepare
 from speechflag.decode.yes_no import ask, features, model, training
 from speechflag.decode.yes_no.classifiers import CLASSIFIERS
@@ -14,6 +15,7 @@ from speechflag.decode.yes_no.trials import answer_trials
 from speechflag.recordings import read_recording
 from speechflag.simulation.wearer import write_recording
 from tests.decode.planted import mixed, relabelled, score_halves, thought_answers
+from tests.release.promises import assert_released_keys
 
 NO_REPORTS = np.empty((0, 8), int)
 
@@ -155,6 +157,7 @@ def test_ask_answers_from_an_emulated_headset(cli, wearer, tmp_path, thought):
         )
     assert status == 0
     assert "Tea?" in err
+    assert_released_keys("decode ask", json.loads(out))
     assert json.loads(out).items() >= {"question": "Tea?", "answer": thought}.items()
 
 
@@ -189,13 +192,16 @@ def test_crossval_compares_classifiers_and_writes_a_report(cli, tmp_path):
     status, out, _ = cli(*words, "--json", "--report", page)
     result = json.loads(out)
     assert status == 0
+    assert_released_keys("decode crossval", result)
     assert (result["task"], result["accuracy"], result["chance"]) == ("yes-no", 1, 0.5)
     assert result["p_value"] < 0.001
     assert [fold["name"] for fold in result["folds"]] == ["<b>0", "<b>1"]
     assert "&lt;b&gt;0" in page.read_text()
-    status, out, _ = cli(*words, "--classifier", "all")
+    compared = json.loads(cli(*words, "--classifier", "all", "--json")[1])
+    assert_released_keys("decode crossval all", compared)
+    out = format_results(compared["results"])
     assert [line.split()[0] for line in out.splitlines()[4:16]] == list(CLASSIFIERS)
-    assert max(map(len, (out + cli(*words)[1]).splitlines())) <= 80
+    assert max(map(len, f"{out}\n{format_results([result])}".splitlines())) <= 80
     assert cli(*words, "--classifier", "deep4net")[0] == 2
     assert all(name in "".join(cli(*words[:2], "--help")[1].split()) for name in CLASSIFIERS)
 

@@ -14,6 +14,7 @@ from speechflag.running.detection import trace
 from speechflag.scoring.outcomes import evaluate
 from speechflag.simulation.wearer import simulate_wearer, write_recording
 from tests.evaluation.cluster import local_cluster
+from tests.release.promises import assert_released_keys
 
 
 @pytest.fixture
@@ -56,6 +57,7 @@ def test_a_cluster_trains_and_scores_unseen_subjects(run, write_takes):
 def test_no_fold_trains_on_its_subject_and_the_mean_is_over_recordings(run, write_takes, trainings):
     result = run(write_takes("a/1.txt", "a/2.txt", "b/1.txt"), "--by", "subject")
     assert [[each.subject for each in given] for given in trainings] == [["b"], ["a", "a"]]
+    assert_released_keys("crossval", result)
     a, b = result["folds"]
     assert result["f1"] == pytest.approx((2 * a["f1"] + b["f1"]) / 3)
     assert result["float_f1"] == pytest.approx(result["always_speech_f1"])
