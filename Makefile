@@ -3,10 +3,13 @@ PYTHON ?= python3
 DEV := .venv
 DEMO := .venv-demo
 
-.PHONY: demo test lint lock
+.PHONY: demo quick test lint lock
 
 demo: $(DEMO)/installed
 	$(DEMO)/bin/speechflag demo --out demo-output
+
+quick: $(DEV)/installed
+	$(DEV)/bin/pytest --quick
 
 test: $(DEV)/installed
 	rm -rf .test-models
@@ -15,6 +18,7 @@ test: $(DEV)/installed
 lint: $(DEV)/installed $(DEV)/micropython-stubs
 	$(DEV)/bin/ruff check .
 	$(DEV)/bin/ruff format --check .
+	$(DEV)/bin/lint-imports
 	$(DEV)/bin/mypy
 	$(DEV)/bin/mypy --config-file firmware/mypy.ini
 
