@@ -10,6 +10,7 @@ from speechflag.recordings.recording import Gap
 from speechflag.running.detection import detect
 from speechflag.scoring.outcomes import evaluate
 from speechflag.simulation.wearer import simulate_wearer, write_recording
+from tests.release.surface import STORED
 
 KEYS = {"f1", "precision", "recall", "accuracy", "balanced_accuracy", "always_speech_f1"}
 KEYS |= {"word_recall", "false_starts_per_min", "onset_ms"}
@@ -117,6 +118,29 @@ def test_scoring_the_training_data_warns_under_any_name(cli, model, tmp_path):
     status, stdout, stderr = cli("evaluate", model.path, tmp_path / "renamed.txt", "--json")
     assert status == 0 and "was trained on" in stderr and "renamed.txt" in stderr
     assert len(json.loads(stdout)["warnings"]) == 1
+
+
+def test_hum_that_the_model_leaves_is_named_once(cli, tmp_path):
+    for seed in range(2):
+        recording = take(10, seed)
+        hum = 200 * np.sin(2 * np.pi * 60 * np.arange(2500) / 250)[:, None]
+        write_recording(
+            replace(recording, microvolts=recording.microvolts + hum), tmp_path / f"{seed}.txt"
+        )
+    status, stdout, stderr = cli("evaluate", STORED / "default.tflite", tmp_path, "--json")
+    (warning,) = json.loads(stdout)["warnings"]
+    assert status == 0 and warning in stderr
+    assert "0.txt and 1 more: the signal has 60 Hz" in warning
+
+
+def test_an_activity_in_a_label_file_gets_a_row_of_its_own(cli, model, write_takes):
+    folder = write_takes("1.txt")
+    labels = folder / "1.labels.txt"
+    first, *rest = labels.read_text().splitlines()
+    labels.write_text("\n".join([first.rpartition("\t")[0] + "\t[chewing]", *rest]))
+    rows = [line.split() for line in cli("evaluate", model.path, folder)[1].splitlines()]
+    (row,) = (row for row in rows if row[:1] == ["chewing"])
+    assert row[3] == "1"
 
 
 @pytest.mark.parametrize(

@@ -101,3 +101,9 @@ def test_shifted_labels_keep_the_amount_of_speech_and_lose_its_place():
         before, after = take.speech_mask(), shifted.speech_mask()
         assert after.mean() == pytest.approx(before.mean(), abs=0.002)
         assert after[before].mean() < 0.4
+
+
+def test_an_excerpt_takes_its_activities_along():
+    chewing = (Interval(1, 4, "chewing"), Interval(8, 9, "blinking"))
+    recording = Recording(np.zeros((1000, 1)), 100, ("ch1",), activities=chewing)
+    assert splits.excerpt(recording, 200, 600).activities == (Interval(0, 2, "chewing"),)

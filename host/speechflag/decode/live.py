@@ -2,7 +2,6 @@
 
 from array import array
 from collections import deque
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -72,14 +71,10 @@ class _Tap:
         self._pipeline = pipeline
         self._columns = words.columns
 
-    def put(self, row: Sequence[int], slot: int) -> None:
-        self._pipeline.put(row, slot)
-        self._keep([row[column] for column in self._columns])
-
     def step_rows(self, rows: "array[int]", first: int, width: int) -> int:
         for at in range(first, first + self._hop * width, width):
             self._keep([rows[at + column] for column in self._columns])
-        score = self._pipeline.step_rows(rows, first, width)  # type: ignore[attr-defined,unused-ignore]
+        score = self._pipeline.step_rows(rows, first, width)
         self.bad_mask = self._pipeline.bad_mask
         return score
 
@@ -94,11 +89,6 @@ class _Tap:
             self._rows.append(counts)
         elif self._rows:  # as the readers fill a gap
             self._rows.append(self._rows[-1])
-
-    def step(self) -> int:
-        score = self._pipeline.step()
-        self.bad_mask = self._pipeline.bad_mask
-        return score
 
     def reset(self) -> None:
         self._pipeline.reset()

@@ -15,7 +15,7 @@ from speechflag.recordings.recording import Recording
 from speechflag.running.detection import Trace, trace
 from speechflag.running.model import Model, load_model
 from speechflag.scoring import confidence, splits
-from speechflag.scoring.checks import check_labelled, fingerprint, warn_if_trained_on
+from speechflag.scoring.checks import check_labelled, fingerprint, warn_if_trained_on, warn_of_hum
 from speechflag.scoring.figures import Outcome
 from speechflag.scoring.outcomes import Study, summarise, with_energy_baseline
 from speechflag.scoring.tables import counted
@@ -86,6 +86,7 @@ def cross_validate(
     ]
     preset = outcomes[0].model.metadata["preset"]
     title = f"{design.title} (preset {preset}, seed {options.seed})"
+    warnings += warn_of_hum(outcomes)
     outcomes = with_energy_baseline(recordings, outcomes, folds)
     return Study(title, recordings, outcomes, warnings, "the training side of each fold")
 

@@ -2,11 +2,15 @@
 
 import hashlib
 import logging
+from collections import defaultdict
 from collections.abc import Sequence
 
 from speechflag.common.errors import InputError
+from speechflag.recordings.hum import hum_warning, recording_hum
+from speechflag.recordings.label_check import check_labels
 from speechflag.recordings.recording import Recording
 from speechflag.running.model import Model
+from speechflag.scoring.figures import Outcome
 
 _log = logging.getLogger(__name__)
 
@@ -14,14 +18,7 @@ _log = logging.getLogger(__name__)
 def check_labelled(recordings: Sequence[Recording]) -> None:
     if not recordings:
         raise InputError("there is no recording to score. Name a file or a folder of them")
-    for recording in recordings:
-        if recording.labels is None:
-            columns = ", ".join(recording.other_columns)
-            raise InputError(
-                f"{recording.name} has no labels to score against. Put them beside it as "
-                "NAME.labels.txt (an empty file means no speech), or give --label-column"
-                + (f" (it has {columns})" if columns else "")
-            )
+    check_labels(recordings)
 
 
 def fingerprint(recording: Recording) -> str:
@@ -41,3 +38,20 @@ def warn_if_trained_on(model: Model, recordings: Sequence[Recording]) -> list[st
     )
     _log.warning("warning: %s", warning)
     return [warning]
+
+
+def warn_of_hum(outcomes: Sequence[Outcome]) -> list[str]:
+    """One warning for each kind of hum that the tested models leave in the recordings."""
+    names: dict[str, dict[str, None]] = defaultdict(dict)
+    for each in outcomes:
+        recording, model = each.recording, each.model
+        found = recording_hum(recording, model.columns_in(recording)) or recording.mains
+        if warning := hum_warning(found, model.metadata["mains"]):
+            names[warning][recording.name] = None
+    warnings = [
+        f"{first}{f' and {len(others)} more' if others else ''}: {warning}"
+        for warning, (first, *others) in names.items()
+    ]
+    for warning in warnings:
+        _log.warning("warning: %s", warning)
+    return warnings

@@ -9,7 +9,7 @@ from speechflag.recordings.recording import Recording
 from speechflag.running.detection import trace
 from speechflag.running.model import Model
 from speechflag.scoring import day, energy, metrics
-from speechflag.scoring.checks import check_labelled, warn_if_trained_on
+from speechflag.scoring.checks import check_labelled, warn_if_trained_on, warn_of_hum
 from speechflag.scoring.figures import (
     Outcome,
     by_recording,
@@ -47,7 +47,7 @@ def study_model(model: Model, recordings: Sequence[Recording]) -> Study:
         "The int8 model's flag against the labels",
         recordings,
         with_energy_baseline(recordings, outcomes, [Fold("all", parts, parts)]),
-        warn_if_trained_on(model, recordings),
+        warn_if_trained_on(model, recordings) + warn_of_hum(outcomes),
         "these same recordings, which flatters it",
     )
 

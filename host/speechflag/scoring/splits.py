@@ -100,17 +100,21 @@ def excerpt(recording: Recording, start: int, stop: int) -> Recording:
     if (start, stop) == (0, len(recording.microvolts)):
         return recording
     begin, end = start / recording.rate, stop / recording.rate
-    labels = tuple(
-        Interval(max(label.start, begin) - begin, min(label.end, end) - begin, label.text)
-        for label in recording.labels or ()
-        if label.start < end and label.end > begin
-    )
+
+    def within(labels: Sequence[Interval]) -> tuple[Interval, ...]:
+        return tuple(
+            Interval(max(label.start, begin) - begin, min(label.end, end) - begin, label.text)
+            for label in labels
+            if label.start < end and label.end > begin
+        )
+
     edges = ((max(gap.start, start), min(gap.start + gap.length, stop)) for gap in recording.gaps)
     return replace(
         recording,
         microvolts=recording.microvolts[start:stop],
         gaps=tuple(Gap(first - start, last - first) for first, last in edges if first < last),
-        labels=None if recording.labels is None else labels,
+        labels=None if recording.labels is None else within(recording.labels),
+        activities=within(recording.activities),
         start_time=None if recording.start_time is None else recording.start_time + begin,
         timestamps=None,
         band_powers=None,

@@ -11,6 +11,7 @@ from speechflag.decode.trials import Indices, Signal, TrialSet, cut, gather
 from speechflag.decode.words import features
 from speechflag.decode.words.features import Floats
 from speechflag.labels.intervals import Interval
+from speechflag.recordings.label_check import check_labels
 from speechflag.recordings.recording import Recording
 from speechflag_fw.settings import MAX_CHANNELS, MAX_RATE, MIN_RATE
 
@@ -39,6 +40,7 @@ def words_in(recording: Recording) -> list[Interval]:
 
 def word_trials(recordings: Sequence[Recording]) -> TrialSet:
     """For each word, the window that ends just after its label, and a margin on each side."""
+    check_labels(each for each in recordings if each.labels or each.label_fault)
     spellings: dict[str, str] = {}  # "Yes" and "yes" are one word, spelt as it first was
 
     def find(recording: Recording) -> Iterator[tuple[int, int, str]]:
