@@ -32,6 +32,9 @@ _NOTIFY = const(18)
 
 _PACKET = const(20)
 _RING_BYTES = const(128 * _PACKET)  # 1.28 s; the board's counter shows any that overflow
+_ZEROS = bytes(_PACKET)
+_PACKET_MS = const(10)
+_LATE_MS = const(30)
 _SCAN_MS = const(5000)
 _STEP_MS = const(2500)
 _NAP_MS = const(5)
@@ -71,16 +74,29 @@ class BleLink:
             )
 
     def read(self, buffer: bytearray, timeout_ms: int) -> int:
-        tail = self._tail
-        head = self._head
-        if head == tail:
-            if self._connection < 0:
-                raise DeviceError("the Ganglion disconnected. Check its battery and its distance")
-            time.sleep_ms(_NAP_MS)
-            return 0
-        count = min((head if head > tail else _RING_BYTES) - tail, len(buffer) // _PACKET * _PACKET)
-        copy_bytes(buffer, 0, self._ring, tail, count)
-        self._tail = (tail + count) % _RING_BYTES
+        if self._head != self._tail:
+            return self._take(buffer, min(self._held(), len(buffer) // _PACKET * _PACKET))
+        if self._connection < 0:
+            raise DeviceError("the Ganglion disconnected. Check its battery and its distance")
+        time.sleep_ms(_NAP_MS)
+        return 0
+
+    def read_whole(self, buffer: bytearray, count: int) -> int:
+        """Sleep until the last packet is due, since a chip idles only in waits of over 10 ms."""
+        time.sleep_ms(max(0, (count - self._held()) // _PACKET - 1) * _PACKET_MS)
+        waited_ms = 0
+        while self._held() < count and waited_ms < _LATE_MS:
+            time.sleep_ms(1)
+            waited_ms += 1
+        return self.read(buffer, 0)
+
+    def _held(self) -> int:
+        return (self._head - self._tail) % _RING_BYTES
+
+    def _take(self, buffer: bytearray, count: int) -> int:
+        count = min(count, _RING_BYTES - self._tail)
+        copy_bytes(buffer, 0, self._ring, self._tail, count)
+        self._tail = (self._tail + count) % _RING_BYTES
         return count
 
     def write(self, data: bytes) -> None:
@@ -199,14 +215,10 @@ class BleLink:
             self._found = (address_type, address)
 
     def _store(self, packet: memoryview) -> None:
-        head = self._head
-        after = (head + _PACKET) % _RING_BYTES
-        size = min(len(packet), _PACKET)
-        if size and after != self._tail:
-            copy_bytes(self._ring, head, packet, 0, size)
-            for at in range(head + size, head + _PACKET):
-                self._ring[at] = 0
-            self._head = after
+        if len(packet) and self._held() < _RING_BYTES - _PACKET:
+            copy_bytes(self._ring, self._head, _ZEROS, 0, _PACKET)
+            copy_bytes(self._ring, self._head, packet, 0, min(len(packet), _PACKET))
+            self._head = (self._head + _PACKET) % _RING_BYTES
 
 
 def _as_text(address: bytes) -> str:

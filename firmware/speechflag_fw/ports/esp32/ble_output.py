@@ -38,7 +38,7 @@ class BleOutput:
         self._client = -1
         self._advertising = False
         self._state = b"\0"
-        self._state_owed = False
+        self._state_unsent = False
         self._queue = LineQueue(768)
         self._line = bytearray(events.LINE_BYTES + _CHUNK)
         self._sent = self._length = 0
@@ -68,32 +68,34 @@ class BleOutput:
 
     def pump(self) -> bool:
         """Send the next piece, and return whether more is waiting."""
-        client = self._client
         try:
-            if client < 0:
+            if self._client < 0:
                 self._await_client()
-                return False
-            if self._state_owed:
-                self._ble.gatts_notify(client, self._state_handle, self._state)
-                self._state_owed = False
-            if self._sent < self._length or self._take_line():
-                copy_bytes(self._chunk, 0, self._line, self._sent, _CHUNK)
-                self._ble.gatts_notify(client, self._lines_handle, self._chunk)
-                self._sent += _CHUNK
+            else:
+                self._notify(self._client)
         except OSError:
             # The stack is full. The next turn tries again, with the state as it then is.
             self._advertising = False
-        waiting = self._state_owed or self._sent < self._length or self._queue.used() > 0
-        return client >= 0 and waiting
+        waiting = self._state_unsent or self._sent < self._length or self._queue.used() > 0
+        return self._client >= 0 and waiting
 
     def close(self) -> None:
         """The radio goes off next, and a client takes a disconnection as no signal."""
         self._set_state(_STATES[events.SIGNAL_LOST])
         self.pump()
 
+    def _notify(self, client: int) -> None:
+        if self._state_unsent:
+            self._ble.gatts_notify(client, self._state_handle, self._state)
+            self._state_unsent = False
+        if self._sent < self._length or self._take_line():
+            copy_bytes(self._chunk, 0, self._line, self._sent, _CHUNK)
+            self._ble.gatts_notify(client, self._lines_handle, self._chunk)
+            self._sent += _CHUNK
+
     def _set_state(self, state: bytes) -> None:
         self._state = state
-        self._state_owed = True
+        self._state_unsent = True
         self._ble.gatts_write(self._state_handle, state)
 
     def _await_client(self) -> None:
@@ -121,7 +123,7 @@ class BleOutput:
     def _handle(self, event: int, data: "Any") -> None:
         if event == _CENTRAL_CONNECT:
             self._client = data[0]
-            self._state_owed = True
+            self._state_unsent = True
         elif event == _CENTRAL_DISCONNECT:  # also for a connection that was never completed
             self._client = -1
             self._advertising = False
