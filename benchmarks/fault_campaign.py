@@ -5,7 +5,6 @@ goes through bleak. A failure is printed with the seed that repeats it.
 Usage: python benchmarks/fault_campaign.py [RUNS] [REAL_TIME_RUNS] [FIRST_SEED]
 """
 
-import functools
 import os
 import sys
 from collections import Counter
@@ -16,42 +15,26 @@ from tqdm import tqdm
 from speechflag.bench.replay import replay
 from speechflag.bench.targets import make_target
 from speechflag.common.errors import DeviceError
-from speechflag.running.model import load_model
 from speechflag.simulation.wearer import simulate_wearer
 from speechflag_fw.boards import SPECS
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
-from hil_tests.campaign import draw_case
+from hil_tests.campaign import draw_case, model_for, speech_cut_short
 from tests.lockstep import LockstepTarget
-from tests.models import trained_model
 
 PORTS = ("linux", "micropython")
+LEAST_SPEECH_CUT = 0.7  # for each run
 COLUMNS = ("runs", "failed", "outages", "speech cut", "frames compared", "mismatches")
-
-
-@functools.cache
-def model_for(board, eager):
-    """An eager model is often in speech, so that a fault has a flag to bring down."""
-    rate, channels, _ = SPECS[board]
-    model = load_model(trained_model(channels, rate))
-    return model.with_thresholds(1, 1, 1, 255) if eager else model
 
 
 def run(seed, virtual):
     case = draw_case(seed)
-    rate, channels, _ = SPECS[case.board]
-    recording = simulate_wearer(case.seconds, channels, rate, seed=100 + seed)
+    spec = SPECS[case.board]
+    recording = simulate_wearer(case.seconds, spec.channels, spec.rate, seed=100 + seed)
     target = make_target(PORTS[seed % 2])
     target = LockstepTarget(target) if virtual else target
-    model = model_for(case.board, eager=seed % 20 >= 10)
+    model = model_for(case.board, always_speaking=seed % 20 >= 10)
     return replay(model, recording, target, case.board, case.faults, seed, True, **case.link)
-
-
-def cut_short(events):
-    """How often a lost signal ended speech, not counting the recording's end."""
-    ends = {event["sample"] for event in events if event["event"] == "speech_end"}
-    losses = [event["sample"] for event in events if event["event"] == "signal_lost"]
-    return len(ends.intersection(losses[:-1]))
 
 
 def campaign(seeds, virtual):
@@ -67,7 +50,7 @@ def campaign(seeds, virtual):
             counts[port].update(runs=1, failed=1)
         else:
             failure = None if result.passed else result.summary()
-            figures = (len(result.recoveries), cut_short(result.events), result.compared)
+            figures = (len(result.recoveries), speech_cut_short(result.events), result.compared)
             values = (1, not result.passed, *figures, result.mismatches)
             counts[port].update(dict(zip(COLUMNS, map(int, values), strict=True)))
             recoveries[port] += result.recoveries
@@ -77,7 +60,11 @@ def campaign(seeds, virtual):
         cells = [counts[port][column] for column in COLUMNS]
         cells += [f"{max(column):.2f}" for column in zip(*recoveries[port], strict=True)]
         print(f"| {port} | {'virtual' if virtual else 'real'} |", *(f"{c} |" for c in cells))
-    return sum(count["failed"] for count in counts.values())
+    total = sum(counts.values(), Counter())
+    if total["runs"] >= 100 and total["speech cut"] < LEAST_SPEECH_CUT * total["runs"]:
+        print("too few outages fell during speech for the campaign to test it", file=sys.stderr)
+        return total["failed"] + 1
+    return total["failed"]
 
 
 def main(runs=1000, real_time_runs=20, first=0):

@@ -47,8 +47,8 @@ class Bench:
     def model(self, board, channels=None):
         """The model to use with a board. A physical device has only its own."""
         if self.provisioned is None:
-            rate, width, _ = SPECS[board]
-            return load_model(self.trained_model(channels or width, rate))
+            spec = SPECS[board]
+            return load_model(self.trained_model(channels or spec.channels, spec.rate))
         if board_for(self.provisioned) != board or board == "ganglion":
             pytest.skip(f"this device cannot be played a {board}")
         return self.provisioned
@@ -57,7 +57,7 @@ class Bench:
         """Replay a recording, or so many seconds of a simulated wearer."""
         model = model or self.model(board)
         if isinstance(recording, int):
-            recording = simulate_wearer(recording, SPECS[board][1], SPECS[board][0], seed=7)
+            recording = simulate_wearer(recording, SPECS[board].channels, SPECS[board].rate, seed=7)
         target = self.target
         if faults and not (target.physical or self.real_time or real_time):
             target, options["paced"] = LockstepTarget(target), True

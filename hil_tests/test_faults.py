@@ -2,7 +2,7 @@
 
 import pytest
 
-from hil_tests.campaign import draw_case
+from hil_tests.campaign import draw_case, model_for, speech_cut_short
 from speechflag.bench import rules
 from speechflag.bench.boards import BOARDS
 from speechflag_fw.boards import SPECS
@@ -18,7 +18,7 @@ def test_dropped_packets_bursts_and_a_hidden_counter_cycle_are_counted_exactly(b
     result = bench.play(board, 11, faults=faults, seed=1)
     assert (result.mismatches, result.problems) == (0, [])
     assert result.compared == result.frames > 200
-    assert result.lost_samples == result.withheld_samples > SPECS[board][0]
+    assert result.lost_samples == result.withheld_samples > SPECS[board].rate
 
 
 @pytest.mark.parametrize("board", ["cyton", "daisy", "thinkgear"])
@@ -26,7 +26,7 @@ def test_flipped_and_inserted_bytes_neither_stop_detection_nor_shift_time(bench,
     result = bench.play(board, 8, faults="flip=0.02,insert=0.02")
     assert result.passed, result.problems
     assert result.frames > 190
-    assert 0 < result.lost_samples < 0.1 * 8 * SPECS[board][0]
+    assert 0 < result.lost_samples < 0.1 * 8 * SPECS[board].rate
 
 
 @pytest.mark.parametrize("board", ["cyton", "daisy", "ganglion", "thinkgear"])
@@ -56,8 +56,18 @@ def test_a_headset_whose_only_electrode_falls_off_loses_the_signal(bench):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_slice_of_the_fault_campaign(bench, seed):
     case = draw_case(seed)
-    result = bench.play(case.board, case.seconds, faults=case.faults, seed=seed, **case.link)
+    link = case.link if bench.provisioned is None else {"firmware": case.link.get("firmware")}
+    result = bench.play(case.board, case.seconds, faults=case.faults, seed=seed, **link)
     assert result.passed, (case, result.summary())
+
+
+@pytest.mark.parametrize("firmware", [1, 2, 3])
+def test_an_outage_ends_speech_and_a_cytons_settings_come_back_with_it(bench, firmware):
+    bench.needs_own_config()
+    model = model_for("cyton", always_speaking=True)
+    result = bench.play("cyton", 8, model, "reset=1", seed=4, firmware=firmware, gain=[8, 2])
+    assert result.passed, result.problems
+    assert speech_cut_short(result.events) == 1
 
 
 def test_detection_returns_on_the_real_clock_too(bench):

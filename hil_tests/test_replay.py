@@ -30,6 +30,11 @@ def test_a_listener_on_the_cytons_own_uart_gives_the_same_frames(bench):
     assert_exact(bench.play("daisy", 5, wired=True, listen_only=True), 120)
 
 
+def test_a_lower_gain_and_differential_inputs_give_the_frames_of_detect(bench):
+    bench.needs_own_config()
+    assert_exact(bench.play("daisy", 5, gain=[1, 2, 4, 6, 8, 12], inputs="differential"), 100)
+
+
 def test_gaps_in_a_recording_reach_the_firmware_as_lost_packets(bench):
     gaps = (Gap(100, 1), Gap(200, 20), Gap(300, 150))
     result = bench.play("daisy", dataclasses.replace(simulate_wearer(4), gaps=gaps))

@@ -11,7 +11,9 @@ from speechflag.acquisition.contact import ADVICE, MOST_MAINS_UV
 from speechflag.acquisition.feed import Sample
 from speechflag.common.errors import SpeechflagError
 from speechflag.doctor.finding import Finding, judged
+from speechflag.recordings.hum import find_hum
 from speechflag_fw.boards import CYTONS, SPECS
+from speechflag_fw.units import UV_PER_COUNT
 
 if TYPE_CHECKING:
     from speechflag_fw.link import Link
@@ -37,7 +39,9 @@ def check_board(
     except SpeechflagError as error:
         cause, _, remedy = str(error).partition(". ")  # every message is a cause and its remedy
         return [Finding("board", "problem", cause, remedy)], b""
-    findings = [_firmware(report), *check_timing(samples, SPECS[board].rate), *_signal(report)]
+    rate = SPECS[board].rate
+    findings = [_firmware(report), *check_timing(samples, rate)]
+    findings += _signal(report, _mains_hz(samples, columns, rate))
     return findings, bytes(max(tap.stretches, key=len)) if samples else b""
 
 
@@ -78,14 +82,25 @@ def _firmware(report: Report) -> Finding:
     return judged("board", detail, f"{drawback}. Update it to firmware 3", bool(drawback), False)
 
 
-def _signal(report: Report) -> Iterator[Finding]:
+def _mains_hz(samples: Sequence[Sample], columns: Sequence[int], rate: int) -> int | None:
+    """The mains frequency, if the signal clearly shows it."""
+    if not samples:
+        return None
+    positions = [sample.position for sample in samples]
+    held = np.searchsorted(positions, np.arange(positions[0], positions[-1] + 1), "right") - 1
+    counts = np.array([sample.counts for sample in samples])[held]  # a lost row repeats the last
+    return find_hum(counts[:, list(columns)] * UV_PER_COUNT, rate)
+
+
+def _signal(report: Report, mains_hz: int | None) -> Iterator[Finding]:
     for advice in report.signal_advice:
         yield Finding("signal", "problem", "it cannot be trusted", advice)
     lost = f"{report.lost_share:.1%} of samples in {report.seconds:.0f} s"
     yield judged("loss", lost, " ".join(report.loss_advice), bool(report.loss_advice))
     if usable := [contact for contact in report.contacts if contact.verdict != "railed"]:
         worst = max(usable, key=lambda contact: contact.mains_uv)
-        detail = f"{report.mains_hz} Hz, at most {worst.mains_uv:.0f} uV (channel {worst.channel})"
+        kind = f"{mains_hz} Hz, so use --mains {mains_hz}" if mains_hz else "no clear frequency"
+        detail = f"{kind}; at most {worst.mains_uv:.0f} uV, on channel {worst.channel}"
         remedy = f"For channel {worst.channel}, {ADVICE['mains']}"
         yield judged("hum", detail, remedy, worst.mains_uv > MOST_MAINS_UV)
     if report.contacts:

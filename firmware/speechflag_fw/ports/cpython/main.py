@@ -13,7 +13,6 @@ from speechflag_fw.ports.cpython.bled112_link import Bled112Link
 from speechflag_fw.ports.cpython.clock import Clock
 from speechflag_fw.ports.cpython.dongle import DongleFinder, find_bled112
 from speechflag_fw.ports.cpython.serial_link import SerialLink
-from speechflag_fw.ports.cpython.signals import stop_on_signals as stop_on_signals
 
 if TYPE_CHECKING:
     from speechflag_fw.app import Consumer, Watchdog

@@ -55,6 +55,7 @@ def read(source: Source, options: ReadOptions) -> Contents:
         np.array(rows.counts, float) * UV_PER_COUNT,
         rate=board.rate,
         positions=np.array(rows.positions, np.int64),
+        wiring=wiring.wiring_of(board.name, config["link"]),
     )
 
 
