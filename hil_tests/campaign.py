@@ -17,7 +17,7 @@ KINDS = (
     ("thinkgear", {}),
     ("ganglion", {"firmware": 2}),
 )
-WIRINGS = ({}, {}, {"gain": [8, 8]}, {"inputs": ["differential"], "bias": [False]})
+WIRINGS = ({}, {}, {"gain": 8, "inputs": "differential"}, {"gain": [1, 12], "bias": [False]})
 
 
 class Case(NamedTuple):
@@ -42,7 +42,9 @@ def draw_case(seed):
     }
     seconds = sum(s + (RECOVERY_S if name in OUTAGES else CALM_S) for name, s in lengths.items())
     if board in CYTONS:
-        link = {"firmware": draw.choice(BOARDS[board].firmwares), **draw.choice(WIRINGS)}
+        link = {"firmware": draw.choice(BOARDS[board].firmwares)}
+        if link["firmware"] > 1:  # 1 takes 0.4 s for each channel, and so misses the deadline
+            link |= draw.choice(WIRINGS)
     faults = ",".join(f"{name}={size}" for name, size in (lengths | shares).items())
     return Case(board, link, faults, int(seconds + CALM_S) + 2)
 

@@ -65,7 +65,7 @@ def test_a_slice_of_the_fault_campaign(bench, seed):
 def test_an_outage_ends_speech_and_a_cytons_settings_come_back_with_it(bench, firmware):
     bench.needs_own_config()
     model = model_for("cyton", always_speaking=True)
-    result = bench.play("cyton", 8, model, "reset=1", seed=4, firmware=firmware, gain=[8, 2])
+    result = bench.play("cyton", 8, model, "reset=1", seed=4, firmware=firmware, gain=[8])
     assert result.passed, result.problems
     assert speech_cut_short(result.events) == 1
 

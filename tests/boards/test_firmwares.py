@@ -59,3 +59,11 @@ def test_steps_that_ganglion_firmware_2_cannot_send_are_reported_once(
         rig.run(seconds=3.5)
     assert rig.app.board.overflows == 2 * warnings
     assert caplog.text.count("update it to firmware 3") == warnings
+
+
+@pytest.mark.parametrize("firmware", [2, 3])
+def test_the_test_current_is_on_for_sixteen_channels_within_two_seconds(firmware):
+    with rig_for("daisy", 1, firmware=firmware) as rig:
+        rig.at[0] = lambda: setattr(rig.app.board.commands, "test_current", range(16))
+        rig.run()
+    assert rig.board.inputs.lead_off[:, 1].all() and rig.emulator.started_at < 2

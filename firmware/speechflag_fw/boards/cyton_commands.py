@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 RADIO_STATUS = b"\xf0\x07"
 
 _CHANNEL_LETTERS = b"12345678QWERTYUI"
+_OFF_LETTERS = b"12345678qwertyui"
 _FAILURE = b"Failure"
 # Any reply may have to wait for a reset, of up to 1.1 s, that the last program began.
 _REPLY_MS = 3000
@@ -50,13 +51,11 @@ class CytonCommands:
 
     def start(self, dialogue: "Dialogue") -> None:
         """Reset the board, set its channels and start its stream."""
-        if self.version == b"1":
-            # Its dongle cannot say whether the board is there, and a board that missed the `s`
-            # would ignore the reset. So ask for the default settings, which it always gives.
-            if not dialogue.ask(b"D", 400, b"060110"):
-                raise DeviceError(_NO_ANSWER)
-            dialogue.pause(_BETWEEN_BYTES_MS)
-        dialogue.link.write(b"s")  # opening the port does not reset the board
+        # Firmware 1's dongle cannot say whether the board is there, and a board that had missed
+        # the `s` would ignore the reset.
+        if self.version == b"1" and not self._answers(dialogue):
+            raise DeviceError(_NO_ANSWER)
+        self._send_alone(dialogue, b"s")  # opening the port does not reset the board
         dialogue.drain(100, 600)
         if not self._link.get("wired") and self.version != b"1":
             self._check_radio(dialogue)
@@ -67,9 +66,17 @@ class CytonCommands:
             # Packets do not show an active Daisy: left on, it would mix two sets of electrodes.
             self._command(dialogue, b"c", b"daisy removed")
         self._set_channels(dialogue)
+        self._send_alone(dialogue, b"b")
+
+    def _send_alone(self, dialogue: "Dialogue", byte: bytes) -> None:
         if self.version == b"1":
             dialogue.pause(_BETWEEN_BYTES_MS)
-        dialogue.link.write(b"b")
+        dialogue.link.write(byte)
+
+    def _answers(self, dialogue: "Dialogue") -> bool:
+        """Whether firmware 1 tells its default settings, which it does in any state."""
+        dialogue.pause(_BETWEEN_BYTES_MS)
+        return bool(dialogue.ask(b"D", 400, b"060110"))
 
     def _check_radio(self, dialogue: "Dialogue") -> None:
         status = dialogue.ask(RADIO_STATUS, 600, b"System is", _FAILURE)
@@ -109,6 +116,10 @@ class CytonCommands:
             fields = "0%d0%d%d0" % (GAINS.index(gains[index]), biases[index], common)
             if index + 1 in (self._unused or ()):
                 fields = "161000"
+                if old:  # nine round trips for each would hold a reconnection up for seconds
+                    self._send_alone(dialogue, _OFF_LETTERS[index : index + 1])
+                    self._answers(dialogue)
+                    continue
             if fields != "060110":  # which `d` has set
                 reply = b"updating channel" if old else b"Channel set"
                 self._command(dialogue, b"x" + letter + fields.encode() + b"X", reply)
