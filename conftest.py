@@ -6,7 +6,21 @@ import platform
 import pytest
 
 from tests import models
-from tests.support import DATA
+from tests.support import DATA, ROOT
+
+# What `--quick` runs: tests that train nothing and wait for no clock.
+QUICK = (
+    "tests/boards/test_vectors.py",
+    "tests/kernels",
+    "tests/labels",
+    "tests/recordings/test_bad_files.py",
+    "tests/recordings/test_dataset.py",
+    "tests/recordings/test_formats.py",
+    "tests/release",
+    "tests/scoring",
+    "tests/test_config.py",
+    "tests/test_docs.py",
+)
 
 
 @pytest.fixture(scope="session")
@@ -42,7 +56,13 @@ def cli(capsys):
     return run
 
 
-def pytest_configure():
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="run a minute's worth of the tests")
+
+
+def pytest_configure(config):
+    if config.option.quick:
+        config.args = [str(ROOT / path) for path in QUICK]
     # Test workers already fill the cores.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

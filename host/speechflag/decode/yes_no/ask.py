@@ -97,7 +97,7 @@ class Headset:
         """The samples that follow are skipped, which is what counts."""
 
     def finish(self) -> None:
-        """Nothing is owed: a question that was cut short gets no answer."""
+        """A question that was cut short gets no answer."""
 
     def _advance(self, listening: Listening | None, count: int) -> None:
         self._up.set()
