@@ -58,6 +58,12 @@ def test_a_dongle_that_a_killed_program_left_busy_is_taken_over(left):
     assert rows == sent[sent.index(rows[0]) :][:200]
 
 
+def test_late_word_of_another_connections_end_and_stray_bytes_do_not_end_this_one():
+    with rig_for("ganglion", 2) as rig:
+        rig.at[1] = lambda: rig.board.replies.extend(b"\x80\3\3\4\1\x08\2" + b"\x55\x41")
+        assert rig.run() == rig.board.as_sent().tolist()
+
+
 @pytest.mark.parametrize("port", ["/dev/ttyACM0", "COM3", "com12", r"\\.\COM10", "socket://a:1"])
 def test_serial_ports_are_told_from_bluetooth_names(port):
     assert is_serial_port(port)

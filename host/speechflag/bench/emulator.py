@@ -1,4 +1,7 @@
-"""Plays an emulated board down a wire, in time or flat out, with faults. Time is handed in."""
+"""Plays an emulated board down a wire, with faults. The caller supplies the time.
+
+It plays either paced, at the board's own rate, or flat out, as fast as the host reads.
+"""
 
 import math
 import random
@@ -14,13 +17,17 @@ from speechflag.recordings.recording import Gap
 _BURST_S = 0.5
 _IDLE_S = 0.02
 _SETTLE_S = 1.0  # how long a host that does not flush gets between opening and the first packet
-_STRIDE_S = 0.25  # of signal, at each turn when flat out
-_RUN_UP_S = 1.5  # flat out slows to real time this long before a timed fault
+_STRIDE_S = 0.25  # how much signal each turn sends when playing flat out
+_RUN_UP_S = 1.5  # timed faults need real time, so play is paced from this long before one
 _COUNTABLE_STALL_S = 1.2  # after a longer one the host may start the board again
 
 
 class Emulator:
-    """The wearer's time runs from the first start, whether or not anybody gets the samples."""
+    """One board on one wire.
+
+    The recording begins when the board is first started. From then on it goes on like a wearer,
+    so samples are lost whenever the board is stopped or out of reach.
+    """
 
     def __init__(
         self,
@@ -34,17 +41,18 @@ class Emulator:
         self.wire = wire
         self.paced = paced or not wire.pushes_back
         self.episodes = list(plan.episodes)
-        self.started_at: float | None = None  # the time of row 0; flat out keeps moving it back
+        self.started_at: float | None = None  # the time of row 0; moved back to play faster
         self.finished_at: float | None = None
         self.outages: list[tuple[float, float]] = []  # the times at which the link died and rose
         self.sent_rows = 0
         self.lost = np.zeros(len(board.rows), bool)  # the rows that the host did not get whole
-        self.exact_rows = len(board.rows)  # before this row, `lost` is all that went wrong
+        # Up to this row the host can know exactly what it missed, so it must equal `detect`.
+        self.exact_rows = len(board.rows)
         self._recorded_gaps = np.zeros(len(board.rows), bool)
         for start, length in gaps:
             self._recorded_gaps[start : start + length] = True
         self._shares = plan.shares
-        self._draw = random.Random(plan.seed)
+        self._chance = random.Random(plan.seed)
         self._stream: Iterator[Packet] = iter(())
         self._next: Packet | None = None
         self._starts = 0
@@ -73,7 +81,7 @@ class Emulator:
     def wants_to_write(self) -> bool:
         """Whether `advance` has work as soon as the wire has room."""
         held = self._now < self._held_until
-        return self.wire.in_use and not held and (bool(self._backlog) or self._may_hurry())
+        return self.wire.in_use and not held and (bool(self._backlog) or self._may_run_ahead())
 
     def outage(self, seconds: float, kind: str = "stall") -> None:
         """Cut the link from now on. Safe from another thread."""
@@ -87,7 +95,7 @@ class Emulator:
 
     def advance(self, now: float) -> None:
         """Do all that is due by `now`, in seconds on any clock."""
-        if not self._backlog and self._may_hurry() and self.started_at is not None:
+        if not self._backlog and self._may_run_ahead() and self.started_at is not None:
             self.started_at -= _STRIDE_S
         self._now = now
         self._play()
@@ -103,7 +111,7 @@ class Emulator:
         if over and self.finished_at is None and not self._backlog:
             self.finished_at = now
 
-    def _may_hurry(self) -> bool:
+    def _may_run_ahead(self) -> bool:
         if self.paced or self._next is None or not (self.board.streaming and self.wire.in_use):
             return False
         return not any(
@@ -118,7 +126,7 @@ class Emulator:
         if wire.flushes != self._flushes:
             self._flushes = wire.flushes
             self._backlog.clear()  # the rest of a packet whose start the host threw away
-        if not self._is("unplug"):
+        if not self._during("unplug"):
             board.receive(commands, self._now)
         if not wire.in_use:
             self._opened_at = None
@@ -129,7 +137,7 @@ class Emulator:
             settled = wire.flushes or self._now - self._opened_at >= _SETTLE_S
             if settled:
                 board.start()
-        if not self._is("unplug"):
+        if not self._during("unplug"):
             self._backlog += board.replies
         board.replies.clear()
         if board.starts != self._starts:
@@ -169,17 +177,17 @@ class Emulator:
         if self._happens("drop") or (due < stop and self._happens("half")):
             return self._drop(packet)
         if self._happens("flip"):
-            at = self._draw.randrange(len(data))
-            data = data[:at] + bytes([data[at] ^ 1 << self._draw.randrange(8)]) + data[at + 1 :]
+            at = self._chance.randrange(len(data))
+            data = data[:at] + bytes([data[at] ^ 1 << self._chance.randrange(8)]) + data[at + 1 :]
         if self._happens("insert"):
-            at = self._draw.randrange(len(data))
-            data = data[:at] + self._draw.randbytes(self._draw.randint(1, 3)) + data[at:]
+            at = self._chance.randrange(len(data))
+            data = data[:at] + self._chance.randbytes(self._chance.randint(1, 3)) + data[at:]
         if data is not packet.data:
             self.exact_rows = min(self.exact_rows, first)
         return data
 
     def _happens(self, fault: str) -> bool:
-        return fault in self._shares and self._draw.random() < self._shares[fault]
+        return fault in self._shares and self._chance.random() < self._shares[fault]
 
     def _drop(self, packet: Packet) -> bytes:
         self.lost[packet.first : packet.stop] = True
@@ -187,7 +195,7 @@ class Emulator:
             self.exact_rows = min(self.exact_rows, packet.first)
         return b""
 
-    def _is(self, kind: str) -> bool:
+    def _during(self, kind: str) -> bool:
         return self._episode is not None and self._episode.kind == kind
 
     def _follow_episodes(self) -> None:

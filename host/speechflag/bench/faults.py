@@ -43,7 +43,7 @@ class Episode(NamedTuple):
 class FaultPlan:
     """The faults of one run."""
 
-    shares: dict[str, float] = field(default_factory=dict)
+    shares: dict[str, float] = field(default_factory=dict)  # of packets, for each packet fault
     episodes: tuple[Episode, ...] = ()
     seed: int = 0
 
@@ -51,23 +51,27 @@ class FaultPlan:
 def plan_faults(
     text: str, seed: int, board: EmulatedBoard, channels: Sequence[int] | None = None
 ) -> FaultPlan:
-    """Plan `drop=0.02,stall` or `all` for a board. An electrode is one of `channels`."""
+    """Plan the faults that `text` lists, as `drop=0.02,stall` or `all`, for a board.
+
+    Timed faults come in a random order and never overlap. A loose electrode is one of `channels`.
+    """
     wanted = _parse(text, board)
-    draw = random.Random(seed)
+    chance = random.Random(seed)
     shares = {
         name: PACKET_FAULTS[name] if size is None else size
         for name, size in wanted.items()
         if name in PACKET_FAULTS
     }
     lengths = [
-        (name, draw.uniform(*TIMED_FAULTS[name]) if size is None else size)
+        (name, chance.uniform(*TIMED_FAULTS[name]) if size is None else size)
         for name, size in wanted.items()
         if name in TIMED_FAULTS
     ]
-    draw.shuffle(lengths)
+    chance.shuffle(lengths)
     duration = len(board.rows) / board.rate
     # `all` means all that fit; a fault that was asked for by name must.
-    for spare in [entry for entry in lengths if entry[0] not in text.lower()]:
+    named = {name for name, _, _ in _items(text)}
+    for spare in [entry for entry in lengths if entry[0] not in named]:
         if _seconds_for(lengths) > duration:
             lengths.remove(spare)
             _log.warning("the recording is too short for every fault: %s is left out", spare[0])
@@ -77,11 +81,11 @@ def plan_faults(
             f"these faults need {math.ceil(needed)} s of signal, and the recording has "
             f"{duration:.1f} s. Choose fewer faults or a longer recording"
         )
-    delays = sorted(draw.uniform(0, duration - needed) for _ in lengths)
+    delays = sorted(chance.uniform(0, duration - needed) for _ in lengths)
     episodes = []
     free_from = CALM_S
     for (name, length), delay in zip(lengths, delays, strict=True):
-        channel = draw.choice(channels or range(board.channels)) if name == "electrode" else 0
+        channel = chance.choice(channels or range(board.channels)) if name == "electrode" else 0
         episodes.append(Episode(name, free_from + delay, free_from + delay + length, channel))
         free_from += length + _rest_after(name)
     return FaultPlan(shares, tuple(episodes), seed)
@@ -95,14 +99,18 @@ def _rest_after(name: str) -> float:
     return RECOVERY_S if name in OUTAGES else CALM_S
 
 
+def _items(text: str) -> list[tuple[str, str, str]]:
+    """Each entry of the list as its name, "=" if it has a size, and that size."""
+    return [item.partition("=") for item in text.replace(" ", "").lower().split(",") if item]
+
+
 def _parse(text: str, board: EmulatedBoard) -> dict[str, float | None]:
     # A board that is only listened to has nobody to start it again.
     impossible = {"reset"} if board.streams_unasked else set()
     possible = [name for name in NAMES if name in board.faults - impossible]
     wanted: dict[str, float | None] = {}
-    for item in filter(None, text.replace(" ", "").lower().split(",")):
-        name, sized, size = item.partition("=")
-        if item == "all":
+    for name, sized, size in _items(text):
+        if name == "all" and not sized:
             wanted = dict.fromkeys(possible) | wanted
         elif name not in possible:
             known = "cannot happen to" if name in NAMES else "is no fault of"

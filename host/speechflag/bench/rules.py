@@ -15,7 +15,7 @@ Timeline = Sequence[tuple[float, Event]]  # each event, after the time at which 
 class Recovery(NamedTuple):
     """Seconds from a link's death to a flag held off, and from its return to detection."""
 
-    flag_off_s: float  # of a shorter outage than that, its length
+    flag_off_s: float  # or the outage's length, if it ended before the flag was held off
     back_s: float
 
 
@@ -45,7 +45,7 @@ def disorder(events: Iterable[Event]) -> list[str]:
 
 
 def recovery(timeline: Timeline, down: float, up: float) -> Recovery:
-    """How a device met one outage. What never happened took for ever."""
+    """How a device met an outage from `down` to `up`. If no frame followed, `back_s` is inf."""
     lost_at = math.inf  # since when the signal has been lost
     for time, event in timeline:
         if time <= up and event["event"] in ("signal_lost", "signal_ok"):

@@ -87,7 +87,7 @@ class Bled112Link:
         count = 0
         while self._messages and count + size <= len(buffer):
             kind, payload = self._messages[0]
-            if kind == _DISCONNECTED:
+            if self._ends_connection(kind, payload):
                 if count:
                     break
                 raise DeviceError("the Ganglion disconnected. Check its battery and range")
@@ -167,9 +167,13 @@ class Bled112Link:
         for kind, payload in self._listen(_STEP_MS):
             if kind in kinds:
                 return payload
-            if kind == _DISCONNECTED and self._connection:
+            if self._ends_connection(kind, payload):
                 break
         raise self._no_answer()
+
+    def _ends_connection(self, kind: Kind, payload: bytes) -> bool:
+        """Word of an earlier connection's end can come seconds after it was closed."""
+        return kind == _DISCONNECTED and payload[:1] == self._connection
 
     def _no_answer(self) -> DeviceError:
         return DeviceError("the Ganglion is in range but does not answer" + _AGAIN)
