@@ -4,6 +4,7 @@ The kernels check no bounds. So an image holds no offsets, only counts; every co
 here, and every buffer is sized from them. Each section is read straight into its own buffer.
 """
 
+import gc
 import struct
 from array import array
 from binascii import crc32
@@ -26,10 +27,14 @@ FORMAT = 2  # format 1 is read too. It lacks the section that `_read_format_2` r
 HEADER = "<4sIII"  # magic, format, then the size and CRC-32 of all that follows
 BLOCK = 16  # inputs that `viper_net.multiply` takes at a time
 _MAX_UNITS = 4096
+_COLLECT_BYTES = 2048  # garbage left among the lasting buffers would leave no room for the weights
 
 
 def load(path: str, last: bool = False) -> "tuple[Settings, ViperPipeline]":
     """Check and load an image, or raise InputError. After the `last`, this module is useless."""
+    collector: "Any" = gc
+    threshold = collector.threshold()
+    collector.threshold(_COLLECT_BYTES)
     try:
         with open(path, "rb") as file:
             plan = read(file, _import_kernels)
@@ -43,6 +48,7 @@ def load(path: str, last: bool = False) -> "tuple[Settings, ViperPipeline]":
         problem = "%s. Provision the device again" % error
     finally:
         _forget_planning(last)
+        collector.threshold(threshold)
     raise InputError("%s %s" % (path, problem))
 
 
@@ -51,10 +57,10 @@ def read(file: "BinaryIO", kernels: "Callable[[str], Any]") -> Plan:
     reader = _Reader(file)
     settings = _read_settings(reader)
     tables = _read_tables(reader, settings)
-    layers: "list[Dense]" = []
     tables.rest_kinds = _read_format_2(reader, settings) if reader.version > 1 else bytearray()
     width = len(settings.views) + len(tables.rest_kinds)
     width *= ids.POOLS if settings.pooled else len(settings.channels)
+    layers: "list[Dense]" = []
     for _ in range(reader.number("layer count", 1, 64)):
         layers.append(_read_layer(reader, width, layers))
         width = layers[-1].rows
@@ -100,11 +106,11 @@ class _Reader:
 
     def block(self, size: int) -> bytearray:
         _require(size <= self.left, "sizes")
-        return self._fill(bytearray(size), size)
+        return self.fill(bytearray(size), size)
 
     def numbers(self, what: str, code: str, count: int, low: int, high: int) -> "array[int]":
         size = struct.calcsize(code) * count
-        numbers = self._fill(array(code, bytes(size)), size)
+        numbers = self.fill(array(code, bytes(size)), size)
         for number in numbers:
             _require(low <= number <= high, what)
         return numbers
@@ -112,7 +118,7 @@ class _Reader:
     def number(self, what: str, low: int, high: int) -> int:
         return self.numbers(what, "i", 1, low, high)[0]
 
-    def _fill(self, buffer: "Any", size: int) -> "Any":
+    def fill(self, buffer: "Any", size: int) -> "Any":
         _require(self._file.readinto(buffer) == size, "sizes")
         self.left -= size
         return buffer
@@ -158,11 +164,32 @@ def _read_tables(reader: _Reader, settings: Settings) -> Tables:
     has_entropy = any(ids.ENTROPY in features for _, features in settings.views)
     tables.entropy_terms = reader.block(4 * 257 if has_entropy else 0)
     if settings.transform:
-        tables.cosine_q14 = reader.block(2 * ANGLE_STEPS)
+        _read_cosine(reader, tables, settings.transform)
         tables.fold_q18 = reader.numbers("fold", "H", settings.transform, 0, 0xFFFF)
     inputs = len(settings.channels) * len(settings.views)
-    tables.normaliser = reader.block(inputs * (12 if settings.memory else 8))
+    words = 2 if settings.memory else 1  # the mean, and any spread
+    tables.floors_q8 = array("H", bytes(2 * inputs))
+    tables.normaliser = array("i", bytes(4 * words * inputs))
+    record = array("i", [0] * (1 + words))
+    for index in range(inputs):
+        reader.fill(record, 4 * len(record))
+        _require(ids.MIN_FLOOR_Q8 <= record[0] <= ids.MAX_FEATURE_Q8, "floor")
+        tables.floors_q8[index] = record[0]
+        tables.normaliser[words * index] = record[1]  # a spread starts afresh, and is not kept
     return tables
+
+
+def _read_cosine(reader: _Reader, tables: Tables, points: int) -> None:
+    """Keep the quarter of the image's table that the kernels need, and the transform's points."""
+    tables.quarter_cosine_q14 = array("H", bytes(ANGLE_STEPS // 2 + 2))
+    tables.cosine_q14 = array("H", bytes(2 * points))
+    entry = array("H", [0])
+    for angle in range(ANGLE_STEPS):
+        reader.fill(entry, 2)
+        if not angle * points % ANGLE_STEPS:
+            tables.cosine_q14[angle * points // ANGLE_STEPS] = entry[0]
+        if angle <= ANGLE_STEPS // 4:
+            tables.quarter_cosine_q14[angle] = entry[0] & 0x7FFF
 
 
 def _read_format_2(reader: _Reader, settings: Settings) -> bytearray:

@@ -56,7 +56,7 @@ def micropython(compiled_firmware, tmp_path):
             capture_output=True,
             text=True,
         )
-        assert (done.returncode, done.stderr) == (0, "")
+        assert (done.returncode, done.stderr) == (0, ""), done.stdout
         return done.stdout.splitlines()
 
     return run

@@ -59,7 +59,8 @@ def assert_every_stage_matches(plan, pipeline, settings, layers, rows):
             assert newest.tolist() == signals[signal][index].tolist(), (index, signal)
         assert list(plan.live[: plan.count]) == expected.live[index].tolist(), index
         assert pipeline.bad_mask == expected.bad_mask[index], index
-        assert features_of(plan).tolist() == expected.features_q8[index].tolist(), index
+        differences = (features_of(plan) - expected.features_q8[index]) * expected.live[index]
+        assert not differences.any(), index
         normalised = [value - 128 for value in plan.inputs[: inputs.shape[1]]]
         assert normalised == inputs[index].tolist(), index
         assert score == scores[index], index
@@ -122,6 +123,7 @@ def test_spectra_and_features_of_the_most_extreme_frames_are_exact(machine, hop,
     layers[0] = random_layer(np.random.default_rng(0), inputs, 100, table=True)
     plan = plan_on(machine, pack_image(settings, layers))
     transform, features = Transform(2 * hop, points), Features(2 * hop, range(11))
+    plan.live[:] = bytes([1] * 16)
     before_q10 = np.zeros((16, points // 2), np.int64)
     for frames in extreme_frames(2 * hop, np.random.default_rng(hop)):
         frames_of(plan, ids.RAW)[:] = frames

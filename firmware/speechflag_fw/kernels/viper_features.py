@@ -5,7 +5,7 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from speechflag_fw.kernels.viper_types import const, micropython, ptr16, ptr32, uint
+    from speechflag_fw.kernels.viper_types import const, micropython, ptr8, ptr16, ptr32, uint
 
 # What `measure_levels` measures. 0 is the frame as it is.
 _ABOUT_MEAN = const(1)
@@ -67,13 +67,13 @@ def measure_levels(
     totals: ptr32,
     levels: ptr32,
     log2_q10: ptr16,
-    channels: int,
+    live: ptr8,
     width: int,
     length: int,
     mode: int,
     bias_q10: int,
 ) -> object:
-    """Write log2 of each column's sum of squares, less the bias, then a row of half that.
+    """Write log2 of each live column's sum of squares, less the bias, then a row of half that.
 
     With shapes, three more rows follow for `finish_shape`: the scaled values' sum of cubes, sum of
     fourth powers, and log2 of their sum of squares. To scale values, the largest one's top bit
@@ -83,7 +83,9 @@ def measure_levels(
     origin = int(frame)
     stride = width << 2
     shapes = mode & _WITH_SHAPES
-    for channel in range(channels):
+    for channel in range(width):
+        if not live[channel]:
+            continue
         gain = 1
         offset = 0
         if mode & _ABOUT_MEAN:

@@ -8,9 +8,8 @@ if TYPE_CHECKING:
     from speechflag_fw.kernels.viper_types import const, micropython, ptr8, ptr16, ptr32, uint
 
 # An input's state, in words. Inputs are stored by channel, then kind.
-_FLOOR_Q8 = const(0)
-_MEAN_Q16 = const(1)
-_SPREAD_Q16 = const(2)  # absent if the normaliser is fixed
+_MEAN_Q16 = const(0)
+_SPREAD_Q16 = const(1)  # absent if the normaliser is fixed
 
 
 @micropython.viper
@@ -28,25 +27,26 @@ def normalise(
 ) -> object:
     """Write the net's inputs, plus 128.
 
-    `layout` holds the memory, the number of kinds, then the word where each kind's row starts.
+    `layout` holds the memory, the number of kinds, and the bytes from one channel's list to the
+    next's. A list has, for each kind, the word where its row starts and its floor.
     """
     pad = int(uint(-1) >> 31 >> 1) & 32
     memory = layout[0]
-    state_bytes = 12 if memory else 8
-    last_kind = (layout[1] + 2 << 1) + int(layout)
+    state_bytes = 8 if memory else 4
     for channel in range(channels):
         value = ages[channel]
         age = (value + 1 - (value >> memory)) * live[channel]
         ages[channel] = age
         mean_pace = (log2_q10[age >> 8] >> 10) + 8 if age >> 8 else log2_q10[age] >> 10
         spread_pace = mean_pace if mean_pace > 4 else 4
-        kind = ptr16(int(layout) + 4)
+        kind = ptr16(layout[2] * channel + int(layout) + 6)
+        last_kind = (layout[1] << 2) + int(kind)
         target = ptr8(int(inputs) + channel)
         while int(kind) < last_kind:
             value = 0
             if age:
                 value = features_q8[kind[0]]
-                spread_q8 = state[_FLOOR_Q8]
+                spread_q8 = kind[1]
                 if memory and age == 1:
                     state[_MEAN_Q16] = value << 8
                     state[_SPREAD_Q16] = spread_q8 << 9
@@ -73,6 +73,6 @@ def normalise(
                     value = (value >> 31 | 1) * 127
             target[0] = value + 128
             target = ptr8(int(target) + channels)
-            kind = ptr16(int(kind) + 2)
+            kind = ptr16(int(kind) + 4)
             state = ptr32(int(state) + state_bytes)
         features_q8 = ptr32(int(features_q8) + 4)

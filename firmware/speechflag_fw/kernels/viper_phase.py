@@ -191,7 +191,7 @@ def log_powers(
 def rotate_bins(
     rows: ptr32,
     value: int,
-    cosine_q14: ptr16,
+    quarter_cosine_q14: ptr16,
     exp2_q15: ptr16,
     headroom_q10: int,
     channels: int,
@@ -215,9 +215,16 @@ def rotate_bins(
             if value > -1:
                 size = (exp2_q15[value >> 2 & 255] >> (14 - (value >> 10) & 31)) + 1 >> 1
             value = rows[real] + (1 << 17) >> 18 & angles
-            rows[real] = (cosine_q14[value] - _TABLE_ZERO) * size + 8192 >> 14
-            value = value - _QUARTER_TURN & _ANGLES
-            rows[0] = (cosine_q14[value] - _TABLE_ZERO) * size + 8192 >> 14
+            if value & 2 * _QUARTER_TURN:
+                size *= -1
+            if value & _QUARTER_TURN:
+                value &= _QUARTER_TURN - 1
+                rows[real] = 8192 - quarter_cosine_q14[_QUARTER_TURN - value] * size >> 14
+                rows[0] = quarter_cosine_q14[value] * size + 8192 >> 14
+            else:
+                value &= _QUARTER_TURN - 1
+                rows[real] = quarter_cosine_q14[value] * size + 8192 >> 14
+                rows[0] = quarter_cosine_q14[_QUARTER_TURN - value] * size + 8192 >> 14
             rows = ptr32(int(rows) + 4)
 
 

@@ -181,7 +181,7 @@ class Plan:
         levels = self._group(signal, group)
         totals = self._group(signal, _TOTALS) if mode else levels
         call = (self.kernels("features").measure_levels, frame, 0, totals, levels)
-        sizes = (self.count, self.width, length, mode, bias_q10)
+        sizes = (self.live, self.width, length, mode, bias_q10)
         self.analysis.append(call + (self._tables.log2_q10,) + sizes)
 
     def _plan_shape(self, signal: int, feature: int) -> None:
@@ -219,7 +219,15 @@ class Plan:
         kinds = len(self.kinds) + len(rests)
         self.channel_inputs = inputs = bytearray(kinds * count) if settings.pooled else self.inputs
         ages = bytearray(4 * count)
-        layout = array("H", [settings.memory, len(self.kinds)] + self.kinds)
+        floors_q8, per_channel = tables.floors_q8, len(self.kinds)
+        # Usually every channel has the same floors, and one list serves them all.
+        shared = bytes(floors_q8) == bytes(floors_q8[:per_channel]) * count
+        listed = per_channel if shared else len(floors_q8)
+        layout = array("H", bytes(6 + 4 * listed))
+        layout[:3] = array("H", (settings.memory, per_channel, 0 if shared else 4 * per_channel))
+        for index in range(listed):
+            layout[3 + 2 * index] = self.kinds[index % per_channel]
+            layout[4 + 2 * index] = floors_q8[index]
         call: "Call" = (self.kernels("normaliser").normalise, tables.normaliser, 0)
         call += (self.features_q8, inputs, self.live, ages, layout)
         add(call + (tables.log2_q10, tables.exp2_q15, count))

@@ -18,9 +18,11 @@ class Tables:
     log2_q10: "array[int]"  # of 0 to 511
     exp2_q15: bytearray
     entropy_terms: bytearray
-    cosine_q14: bytearray
+    quarter_cosine_q14: "array[int]"  # for each angle step of a quarter turn, and its end
+    cosine_q14: "array[int]"  # for each point of the transform, plus 2**15 as the fold is
     fold_q18: "array[int]"
-    normaliser: bytearray
+    floors_q8: "array[int]"  # by channel, then kind
+    normaliser: "array[int]"  # the state of `normalise`
     rest_kinds: bytearray  # which of the kinds of feature also have a height above rest
 
 

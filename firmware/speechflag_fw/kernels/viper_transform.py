@@ -2,11 +2,10 @@
 
 Even and odd samples are transformed apart and then joined, as in the first pass of an FFT. That
 halves the work without changing a bit, because the sums are exact and rounded only at the end.
+Minus the sine is the cosine a quarter turn on.
 """
 
 from array import array
-
-from speechflag_fw.kernels.viper_sections import ANGLE_STEPS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,7 +15,6 @@ if TYPE_CHECKING:
     from speechflag_fw.settings import Settings
 
 _TABLE_ZERO = 1 << 15
-_MINUS_SINE = ANGLE_STEPS // 4  # the cosine a quarter turn on
 
 
 class Transform:
@@ -37,7 +35,6 @@ class Transform:
         self._kernels = kernels
         self._hop = settings.hop
         self._quarter = settings.transform // 4
-        self._step = ANGLE_STEPS // settings.transform
         self._width = width
         self._first_part = length = settings.frame  # in rows, as are all places here
         self.bins = bins = 2 * self._quarter + 1
@@ -57,18 +54,18 @@ class Transform:
         kernels, log2_q10, quarter = self._kernels, self._tables.log2_q10, self._quarter
         jobs: "list[int]" = []
         # `pair_bins` wants the even samples' real part first, and the odd samples' imaginary part.
-        for part, angle, leading in ((self._second_part, 0, 0), (self._first_part, _MINUS_SINE, 1)):
+        for part, angle, leading in ((self._second_part, 0, 0), (self._first_part, quarter, 1)):
             for odd in (0, 1):
                 jobs += self._rows(odd, 2, self._hop)
                 if odd == leading:
                     jobs += self._rows(part, 1, quarter + 1)
                 else:
                     jobs += self._rows(part + 2 * quarter, -1, quarter)
-                jobs += (angle, odd * self._step, 0, 2 * self._step)
+                jobs += (angle, odd, 0, 2)
         floors_q10 = memoryview(self.scales)[4 * self._width :]
         return [
             (kernels.scale_frames, raw, 0, self.frame, self.scales, log2_q10) + self._frame_shape,
-            self._dot(self._tables.cosine_q14, ANGLE_STEPS - 1, jobs),
+            self._dot(self._tables.cosine_q14, 4 * quarter - 1, jobs),
             (kernels.pair_bins, self.spectrum, 0, self.bins, self._width),
             (kernels.log_powers, self.spectrum, 0, floors_q10, log2_q10) + self._spectrum_shape,
         ]
@@ -77,7 +74,7 @@ class Transform:
         """From the log power, which this uses up, to the twin in `frame` and its totals."""
         kernels, tables = self._kernels, self._tables
         headroom_q10 = tables.log2_q10[self._quarter]
-        rotate = (kernels.rotate_bins, self.spectrum, 0, tables.cosine_q14, tables.exp2_q15)
+        rotate = (kernels.rotate_bins, self.spectrum, 0, tables.quarter_cosine_q14, tables.exp2_q15)
         sine_sums = self.from_row(self._second_part)
         unscale = (kernels.unscale_frames, self.frame, 0, sine_sums, self.scales, totals)
         return [
@@ -109,7 +106,7 @@ class Transform:
 
     def _inverse(self) -> "Call":
         """`pair_bins` left sums from each part's first row on, and differences from its last."""
-        quarter, step = self._quarter, self._step
+        quarter = self._quarter
         imaginary, real = self._first_part, self._second_part
         jobs: "list[int]" = []
         for odd, sine, rows in (
@@ -120,8 +117,8 @@ class Transform:
         ):
             jobs += rows + self._rows(sine * real + odd, 2, self._hop)
             # The sines start at bin 1.
-            jobs += (sine * (_MINUS_SINE + odd * step), sine * 2 * step, odd * step, 2 * step)
-        return self._dot(self._tables.cosine_q14, ANGLE_STEPS - 1, jobs)
+            jobs += (sine * (quarter + odd), sine * 2, odd, 2)
+        return self._dot(self._tables.cosine_q14, 4 * quarter - 1, jobs)
 
     def _rows(self, first: int, stride: int, count: int) -> "tuple[int, int, int]":
         return 4 * self._width * first, 4 * self._width * stride, count

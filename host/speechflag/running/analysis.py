@@ -26,7 +26,7 @@ class Stretch:
     start: int
     stop: int
     sample: NDArray[np.int64]  # the newest row of each frame
-    features_q8: NDArray[np.int16]  # (frames, kinds, channels)
+    features_q8: NDArray[np.int16]  # (frames, kinds, channels); 0 where a channel is not live
     live: NDArray[np.bool_]  # (frames, channels)
     bad_mask: NDArray[np.int64]
 
@@ -76,6 +76,7 @@ def _stretch(
         for block in blocks(count):
             found = front_end.run(hops[block].swapaxes(1, 2).tolist())
             features_q8[block], live[block], bad_mask[block] = found
+    features_q8 *= live[:, None, :]  # the compiled kernels skip what nothing will read
     sample = start + hop * np.arange(2, count + 1) - 1
     # The first hop makes no whole frame, and no channel is live in it.
     return Stretch(start, stop, sample, features_q8[1:], live[1:], bad_mask[1:])
