@@ -1,4 +1,4 @@
-"""Carries times from a sound file to a recording, by way of the computer's clock."""
+"""Converts times from a sound file to a recording, by way of the computer's clock."""
 
 import logging
 import os
@@ -23,27 +23,30 @@ log = logging.getLogger(__name__)
 _EARLIEST, _LATEST = 1e9, 1e10  # 2001 to 2286, in Unix seconds
 _MAX_START_FILE_BYTES = 1000
 _IMPLAUSIBLE_PPM = 20_000
-_UNHEARD_S = 1.0
+_UNHEARD_S = 1.0  # of signal without sound, above which the user is warned
 _Span = TypeVar("_Span", Interval, Utterance)
 
 
 @dataclass(frozen=True)
 class Alignment:
+    """Where the sound card's clock and the board's stand against the computer's."""
+
     sound: Timeline
     board: Timeline
 
-    def carry(self, seconds: Sequence[float]) -> list[float]:
+    def to_recording(self, seconds: Sequence[float]) -> list[float]:
         """Times in the sound as times in the recording."""
         return self.board.from_unix(self.sound.to_unix(seconds)).tolist()
 
-    def carry_all(self, spans: Sequence[_Span]) -> list[_Span]:
-        starts = self.carry([span.start for span in spans])
-        ends = self.carry([span.end for span in spans])
+    def spans_to_recording(self, spans: Sequence[_Span]) -> list[_Span]:
+        """The same for the start and end of each span."""
+        starts = self.to_recording([span.start for span in spans])
+        ends = self.to_recording([span.end for span in spans])
         return [s._replace(start=a, end=b) for s, a, b in zip(spans, starts, ends, strict=True)]
 
     def check_overlap(self, recording: Recording, sound_seconds: float) -> None:
         """Refuse a sound from another time, and warn of signal that it does not cover."""
-        first, last = self.carry([0, sound_seconds])
+        first, last = self.to_recording([0, sound_seconds])
         covered = min(last, recording.duration) - max(first, 0)
         if covered <= 0:
             raise InputError(

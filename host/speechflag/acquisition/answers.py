@@ -57,13 +57,14 @@ def prompted_activities(prompts: Sequence[Shown]) -> tuple[Interval, ...]:
 
 
 def _name(prompt: Shown, heard: list[Utterance]) -> list[Interval]:
+    """Labels for what was heard in answer to one prompt."""
     if prompt.repeats > 1:
         return [Interval(start, end, prompt.value) for start, end, _ in heard]
     parts: list[Interval] = []
-    # Beside a voice, a sound that is none is a breath.
+    # If any of the sounds is a voice, the others are breaths.
     for start, end, _ in [each for each in heard if each.voice] or heard:
         if parts and start - parts[-1].end < _HESITATION_S:
             start = parts.pop().start
         parts.append(Interval(start, end))
-    # Of two separate utterances, nothing tells which is the word.
+    # If there are several utterances, nothing tells which one is the word.
     return [parts[0]._replace(text=prompt.value)] if len(parts) == 1 else parts

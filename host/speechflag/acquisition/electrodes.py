@@ -31,3 +31,13 @@ def advice_for(verdicts: Mapping[int, str]) -> list[str]:
             channels = f"Channel{'s' * (len(numbers) > 1)} {', '.join(numbers)}"
             advice.append(f"{channels} ({fault}): {remedy}")
     return advice
+
+
+def fitting_advice(verdicts: Mapping[int, str]) -> list[str]:
+    """`advice_for`, and the likeliest cause for someone who has only just put them on."""
+    advice = advice_for(verdicts)
+    if len(verdicts) > 1 and "good" not in verdicts.values():
+        advice.append("Every channel is bad: first check the reference and bias electrodes")
+    elif "railed" in verdicts.values():
+        advice.append("A pin without an electrode rails too: leave it out with --channels")
+    return advice

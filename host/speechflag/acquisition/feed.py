@@ -8,10 +8,12 @@ from typing import Any, NamedTuple, Self
 
 from speechflag_fw.ports.cpython.main import open_app
 
-_ORIGIN_S = 2
+_ORIGIN_S = 2  # the earliest arrival within this much signal tells when it began
 
 
 class Sample(NamedTuple):
+    """One row from the board. `arrived` is a Unix time."""
+
     position: int  # on the board's time line, which counts lost samples too
     arrived: float
     counts: tuple[int, ...]

@@ -38,8 +38,8 @@ def next_take(dataset: Path, subject: str, session: str, protocol: str) -> Take:
 
 def board_columns(board: str, choice: str | Sequence[int | str] | None) -> tuple[int, ...]:
     """The columns of a board that a choice of channels means; without one, all."""
-    count = SPECS[board].channels
-    return select_channels(numbered(count), choice or f"1-{count}", f"a {board}")
+    channels = SPECS[board].channels
+    return select_channels(numbered(channels), choice or f"1-{channels}", f"a {board}")
 
 
 def agree_settings(take: Take, board: str, given: ReadOptions) -> tuple[int, ...]:
@@ -56,7 +56,7 @@ def agree_settings(take: Take, board: str, given: ReadOptions) -> tuple[int, ...
         "channels": given.channels is not None and wanted != columns,
         "scale": stored.scale not in (None, 1),
     }
-    for key in (key for key, clash in clashes.items() if clash):
+    if key := next((key for key, clash in clashes.items() if clash), None):
         raise InputError(
             f"{path} would govern this take, and does not agree with it on {key}. "
             "Edit that file, or record into another folder"

@@ -17,11 +17,11 @@ from speechflag_fw.units import UV_PER_COUNT
 class _Layout(NamedTuple):
     board: str
     others: tuple[str, ...]
-    # The index column counts packets: `first + position * step // per % cycle`.
-    first: int = 0
-    step: int = 1
-    per: int = 1
-    cycle: int = 256
+    # The index column is the board's packet counter.
+    first_index: int = 0
+    packets_per_sample: int = 1
+    samples_per_packet: int = 1
+    index_count: int = 256
 
 
 _ACCEL = tuple(f"Accel Channel {axis}" for axis in range(3))
@@ -32,9 +32,13 @@ _BANDS = (
 )
 _LAYOUTS = {
     "cyton": _Layout("OpenBCI_GUI$BoardCytonSerial", _CYTON),
-    "daisy": _Layout("OpenBCI_GUI$BoardCytonSerialDaisy", _CYTON, step=2),
+    "daisy": _Layout("OpenBCI_GUI$BoardCytonSerialDaisy", _CYTON, packets_per_sample=2),
     "ganglion": _Layout(
-        "OpenBCI_GUI$BoardGanglionBLE", (*_ACCEL, *["Other"] * 5), first=100, per=2, cycle=100
+        "OpenBCI_GUI$BoardGanglionBLE",
+        (*_ACCEL, *["Other"] * 5),
+        first_index=100,
+        samples_per_packet=2,
+        index_count=100,
     ),
     "thinkgear": _Layout("ThinkGear", _BANDS),
 }
@@ -63,7 +67,8 @@ def rows(board: str, samples: Sequence[Sample]) -> str:
     zeros = ", 0" * len(layout.others)
     lines = []
     for position, arrived, counts, powers in samples:
-        index = layout.first + position * layout.step // layout.per % layout.cycle
+        packet = position * layout.packets_per_sample // layout.samples_per_packet
+        index = layout.first_index + packet % layout.index_count
         signal = ", ".join([f"{count * UV_PER_COUNT:.3f}" for count in counts])
         others = "".join(f", {power}" for power in powers) or zeros
         clock = datetime.fromtimestamp(arrived).isoformat(" ", "milliseconds")

@@ -26,7 +26,7 @@ from speechflag.recordings.recording import Recording
 
 log = logging.getLogger(__name__)
 
-_LOST_WORD_S = 0.1
+_MOST_LOST_IN_A_WORD_S = 0.1
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def label_sound(path: Path, pause: float = DEFAULT_PAUSE_S) -> Labels:
     prompts: list[Shown] = []
     if take.journal.is_file():
         journal = read_journal(take.journal)
-        prompts = _carried(journal.prompts, journal.sound)
+        prompts = _prompts_on(journal.prompts, journal.sound)
     return Labels(tuple(name_utterances(utterances, prompts)[0]), prompted_activities(prompts))
 
 
@@ -70,10 +70,11 @@ def label_recording(path: Path, options: LabelOptions, reading: ReadOptions) -> 
     take = Take.of(path)
     inputs = (path, take.sound, take.journal, options.audio, options.source)
     check_destination(out, options.overwrite, *inputs)
-    own = None if options.out or options.overwrite else find_sidecar(path)
-    if own and not (options.source and options.source.exists() and own.samefile(options.source)):
+    existing = None if options.out or options.overwrite else find_sidecar(path)
+    source = options.source
+    if existing and not (source and source.exists() and existing.samefile(source)):
         raise InputError(
-            f"{own} labels this recording, and {out.name} would be read in its place. "
+            f"{existing} labels this recording, and {out.name} would be read in its place. "
             "Give --overwrite if that is what you want"
         )
     journal = None
@@ -84,13 +85,13 @@ def label_recording(path: Path, options: LabelOptions, reading: ReadOptions) -> 
     for note in recording.notes:
         log.warning("%s: %s", path, note)
     alignment = _alignment(recording, journal, options)
-    prompts = _carried(journal.prompts, alignment.board) if journal else []
+    prompts = _prompts_on(journal.prompts, alignment.board) if journal else []
 
     activities: Sequence[Interval] = prompted_activities(prompts)
     if options.source:
         given = _read_source(options.source, options, reading, recording)
-        found = alignment.carry_all(given.speech)
-        activities = alignment.carry_all(given.activities) or activities
+        found = alignment.spans_to_recording(given.speech)
+        activities = alignment.spans_to_recording(given.activities) or activities
     else:
         found = _listen(recording, options, alignment, prompts)
     labels, activities = _within(recording, found), _within(recording, activities)
@@ -175,7 +176,7 @@ def _listen(
     path = options.audio or _sound_beside(Path(recording.name))
     with open_sound(path) as sound:
         alignment.check_overlap(recording, sound.duration)
-    heard = alignment.carry_all(find_speech(path, options.pause))
+    heard = alignment.spans_to_recording(find_speech(path, options.pause))
     labels, unanswered = name_utterances(heard, prompts)
     if not labels and not prompts:
         log.warning("%s: no speech was found", path)
@@ -185,7 +186,9 @@ def _listen(
     missing = np.flatnonzero(~recording.present()) / recording.rate
     lost = np.diff(np.searchsorted(missing, [label[:2] for label in labels] or [(0, 0)]))[:, 0]
     return [
-        label if count / recording.rate <= _LOST_WORD_S else Interval(label.start, label.end)
+        label
+        if count / recording.rate <= _MOST_LOST_IN_A_WORD_S
+        else Interval(label.start, label.end)
         for label, count in zip(labels, lost, strict=False)
     ]
 
@@ -198,7 +201,8 @@ def _sound_beside(path: Path) -> Path:
     return found
 
 
-def _carried(prompts: Sequence[Shown], timeline: Timeline) -> list[Shown]:
+def _prompts_on(prompts: Sequence[Shown], timeline: Timeline) -> list[Shown]:
+    """The prompts, whose times are Unix times, in the seconds of the sound or the signal."""
     starts = timeline.from_unix([prompt.start for prompt in prompts]).clip(0).tolist()
     ends = timeline.from_unix([prompt.end for prompt in prompts]).clip(0).tolist()
     return [p._replace(start=a, end=b) for p, a, b in zip(prompts, starts, ends, strict=True)]
@@ -231,5 +235,6 @@ def _drop_cut_line(path: Path) -> None:
 
 
 def _is_row(tail: bytes, whole: int) -> bool:
+    """Whether the text after the last line break has as many fields as the line before it."""
     before = tail[: whole - 1].rpartition(b"\n")[2]
     return tail[whole:].count(b",") >= before.count(b",")

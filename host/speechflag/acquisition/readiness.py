@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from speechflag.acquisition.electrodes import DEAD, advice_for
+from speechflag.acquisition.electrodes import DEAD, advice_for, fitting_advice
 from speechflag.acquisition.listener import UNANSWERED_RUN, Listener
 
 _MICROPHONE_ADVICE = {
@@ -16,9 +16,7 @@ _MICROPHONE_ADVICE = {
 
 def problems_before_start(verdicts: Mapping[int, str], listener: Listener) -> list[str]:
     """Everything that could waste the take, each with its remedy. `verdicts` are by column."""
-    problems = advice_for(verdicts)
-    if any(verdict in DEAD for verdict in verdicts.values()):
-        problems.append("If a pin has no electrode, leave it out with --channels")
+    problems = fitting_advice(verdicts)
     if listener.verdict != "good":
         problems.append(_MICROPHONE_ADVICE[listener.verdict])
     return problems

@@ -98,8 +98,8 @@ def read_journal(path: Path) -> Journal:
                 ) from error
     if not blocks:
         raise InputError(f"{path} ends before any sound was saved. Delete the take")
-    own, began = np.array(blocks).T
-    if (np.diff(own) <= 0).any():
+    sound_seconds, unix_seconds = np.array(blocks).T
+    if (np.diff(sound_seconds) <= 0).any():
         raise InputError(f"{path} has lines out of order. Restore the file")
 
     ends = [*(prompt[0] for prompt in prompts[1:]), last]
@@ -107,7 +107,7 @@ def read_journal(path: Path) -> Journal:
         Shown(start, end, kind, value, repeats, whole=end - start > seconds - 0.05)
         for (start, seconds, kind, value, repeats), end in zip(prompts, ends, strict=False)
     ]
-    return Journal(Timeline.from_arrivals(own, began), shown)
+    return Journal(Timeline.from_arrivals(sound_seconds, unix_seconds), shown)
 
 
 def _check_format(path: Path, header: Any) -> None:

@@ -18,6 +18,7 @@ _FORMULA = ("=", "+", "-", "@", "'")  # a spreadsheet would run a cell that star
 
 
 def write_prompts(path: Path, prompts: Sequence[Shown]) -> None:
+    """Write the table, atomically. The prompts' times are seconds of the recording."""
     text = io.StringIO()
     table = csv.writer(text, delimiter="\t", lineterminator="\n")
     table.writerow(_COLUMNS)

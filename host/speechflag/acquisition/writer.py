@@ -22,7 +22,7 @@ _SYNC_S = 0.3
 
 
 class TakeWriter:
-    """Hands everything to the system at once, against a crash; a thread syncs, against a power cut.
+    """Writes without buffering, so a crash loses nothing, and syncs often in case of a power cut.
 
     `about` and `wiring` go into the journal's first line, and `wiring` into the signal's header.
     """

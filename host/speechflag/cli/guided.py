@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from speechflag.acquisition.conductor import PAUSE
-from speechflag.acquisition.electrodes import DEAD, advice_for, verdicts_of
+from speechflag.acquisition.electrodes import DEAD, fitting_advice, verdicts_of
 from speechflag.acquisition.guide import INTRODUCTION, Guide
 from speechflag.acquisition.protocols import Prompt
 from speechflag.cli.source_options import open_source
@@ -98,7 +98,7 @@ class _Prompter:
             return
         self._judged = True
         chosen = {column: verdicts[column] for column in history.layout.columns}
-        advice = advice_for(chosen)
+        advice = fitting_advice(chosen)
         if all(verdict in DEAD for verdict in chosen.values()):
             self.refusal = (
                 "no electrode has contact. First check the reference and bias electrodes, then "

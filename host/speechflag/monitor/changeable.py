@@ -1,14 +1,17 @@
 """A detector whose thresholds or model can be changed while the signal flows."""
 
+import copy
 from collections import deque
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from speechflag.running.model import Model
+from speechflag_fw.detector import Detector
 
 if TYPE_CHECKING:
-    from speechflag_fw.detector import Detector
     from speechflag_fw.events import Output
+
+_READ_BY_HEALTH = ("events", "settings", "trusted", "bad_mask")
 
 
 class ChangeableDetector:
@@ -19,20 +22,22 @@ class ChangeableDetector:
 
     def __init__(self, model: Model, output: "Output") -> None:
         self._output = output
-        self._detector = model.detector(output, frames=True)
-        self._changes: deque[Model | Detector] = deque()
+        self._detector = self._new_detector(model)
+        self._changes: deque[tuple[int, int] | Detector] = deque()
         self._position = 0
 
     def __getattr__(self, name: str) -> Any:
+        if name not in _READ_BY_HEALTH:
+            raise AttributeError(name)
         return getattr(self._detector, name)
 
-    def use_thresholds_of(self, model: Model) -> None:
-        """Go on with the same net and its memory of the signal, under another flag rule."""
-        self._changes.append(model)
+    def use_thresholds(self, on: int, off: int) -> None:
+        """Go on with the same net, and with its memory of the signal."""
+        self._changes.append((on, off))
 
     def use_model(self, model: Model) -> None:
         """End any speech and start afresh with another model. Time goes on."""
-        self._changes.append(model.detector(self._output, frames=True))
+        self._changes.append(self._new_detector(model))
 
     def push(self, row: Sequence[int]) -> None:
         while self._changes:
@@ -50,9 +55,14 @@ class ChangeableDetector:
     def finish(self) -> None:
         self._detector.finish()
 
-    def _apply(self, change: "Model | Detector") -> None:
-        if isinstance(change, Model):
-            self._detector.settings = change.settings
+    def _new_detector(self, model: Model) -> Detector:
+        own = copy.copy(model)
+        own.settings = copy.copy(model.settings)  # its thresholds will be changed in place
+        return own.detector(self._output, frames=True)
+
+    def _apply(self, change: tuple[int, int] | Detector) -> None:
+        if isinstance(change, tuple):
+            self._detector.settings.on, self._detector.settings.off = change
             return
         self._detector.finish()
         change.skip(self._position)

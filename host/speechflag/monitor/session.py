@@ -79,7 +79,7 @@ class Monitor:
         """Use these from the next sample on. No file changes."""
         with self._lock:
             self.model = self.model.with_thresholds(on, off)
-            self._detector.use_thresholds_of(self.model)
+            self._detector.use_thresholds(on, off)
 
     def save_thresholds(self) -> Path:
         """Write the model with the present thresholds, and return where."""

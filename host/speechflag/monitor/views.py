@@ -4,7 +4,7 @@ import threading
 from collections import deque
 from typing import Any
 
-from speechflag.acquisition.electrodes import advice_for, verdicts_of
+from speechflag.acquisition.electrodes import fitting_advice, verdicts_of
 from speechflag.acquisition.guide import INTRODUCTION
 from speechflag.monitor.session import KEPT_MINUTES, Monitor
 from speechflag.monitor.warnings import Warnings
@@ -65,11 +65,13 @@ class Views:
             "thresholds": {
                 "on": settings.on,
                 "off": settings.off,
-                "wake": wake_score(settings.on, settings.idle_margin),
+                "wake": wake_score(settings.on, settings.idle_margin, settings.wake_limit),
                 "saved": monitor.saved_thresholds,
             },
             "verdicts": verdicts,
-            "advice": advice_for({c: verdicts[c] for c in settings.channels} if verdicts else {}),
+            "advice": fitting_advice(
+                {c: verdicts[c] for c in settings.channels} if verdicts else {}
+            ),
             "warnings": self._warnings.messages,
             "calibration": monitor.calibrating.view(),
         }
