@@ -41,7 +41,7 @@ class Bench:
     def __init__(self, interpreter, checkout, board, model):
         self._interpreter = interpreter
         self._board = board
-        rate, channels = SPECS[board][:2]
+        rate, channels = SPECS[board].rate, SPECS[board].channels
         recording = simulate_wearer(chip.WARM_UP_S + SECONDS + 1, channels, rate, seed=77)
         self._rows = rows_for(recording, board)
         with tempfile.TemporaryDirectory() as name:

@@ -21,7 +21,7 @@ from speechflag.running.model import load_model
 from speechflag.simulation.wearer import simulate_wearer
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
-from tests.esp32.chip import LOCK_THE_CONSOLE, PIN, Chip, every_turn
+from tests.esp32.chip import PIN, Chip, every_turn
 from tests.models import trained_model
 
 # The chip's clock follows the signal. So health comes every 10 s of it, the ticks wrap, and a busy
@@ -66,7 +66,7 @@ def run(model, stream, seconds, leak):
     config = {"board": "daisy", "frames": True, "link": {"listen_only": True}}
     counts, at = Counter(), 0
     with tempfile.TemporaryDirectory() as folder, closing(PtyWire()) as wire:
-        chip = Chip(Path(folder), every_turn(body, LOCK_THE_CONSOLE + SETUP), outputs=PIN)
+        chip = Chip(Path(folder), every_turn(body, SETUP), outputs=PIN)
         with chip.process(chip.command(model, config, wire.path, Path(folder))) as process:
             console = Console(process.stdout.fileno())
             while not console.ended:

@@ -72,7 +72,7 @@ class App:
         self._sink: "Any" = sink
         self._clock = clock
         self._watchdog = watchdog
-        self._health = health
+        self.health = health
         self._persistent = persistent
         self._buffer = bytearray(chunk_bytes)
         self._row = array("i", [0] * board.channels)
@@ -124,8 +124,8 @@ class App:
             count = min(count, self._samples_left)
             self._samples_left -= count
         if count:
-            if self._health:
-                self._health.received += count
+            if self.health:
+                self.health.received += count
             push_rows(self._sink, rows, count, self._row)
 
     def skip(self, count: int) -> None:
@@ -179,8 +179,8 @@ class App:
         """Sleep until the next frame's last byte if the link can, or else until any byte."""
         clock = self._clock
         wanted = self._bytes_to_frame() if self._steady and self._reads_hops else 0
-        if self._health:
-            self._health.busy_us += clock.ticks_diff(clock.ticks_us(), self._awake_at_us)
+        if self.health:
+            self.health.busy_us += clock.ticks_diff(clock.ticks_us(), self._awake_at_us)
         if wanted > 0:
             count = self._link.read_whole(self._buffer, wanted)
         else:
@@ -203,8 +203,8 @@ class App:
             self._count_by_clock()
         if self._stopping or not self._samples_left:
             raise _Stop
-        if self._health:
-            self._health.tick(self)
+        if self.health:
+            self.health.tick(self)
 
     def _count_by_clock(self) -> None:
         now = self._clock.ticks_ms()
@@ -219,8 +219,8 @@ class App:
             self._samples_left -= count
         if count:
             self.lost_samples += min(count, _LARGEST_COUNT - self.lost_samples)
-            if self._health:
-                self._health.lost += count
+            if self.health:
+                self.health.lost += count
             self._sink.skip(count)
 
     def _come_up(self) -> None:
@@ -229,15 +229,15 @@ class App:
             self.reconnects += 1
         self._adrift = False
         self._backoff_ms = FIRST_BACKOFF_MS
-        if self._health:
-            self._health.report(self)
+        if self.health:
+            self.health.report(self)
 
     def _go_down(self, reason: bytes) -> None:
         if self.connected:
             self.connected = False
             self._sink.lose_signal(reason)
-            if self._health:
-                self._health.report(self)
+            if self.health:
+                self.health.report(self)
 
     def _give_up(self, error: DeviceError) -> None:
         """Write the stream off. Until there is a new one, the clock counts the lost samples."""
@@ -246,8 +246,8 @@ class App:
                 raise error
             self._sink.lose_signal(_LINK_DOWN)
         self._go_down(_LINK_DOWN)
-        if self._health:
-            self._health.complain(str(error))
+        if self.health:
+            self.health.complain(str(error))
         self._adrift = self.reconnects >= 0
 
     def _back_off(self) -> None:
@@ -259,8 +259,8 @@ class App:
 
     def _shut_down(self) -> None:
         try:
-            if self._health and self.reconnects >= 0:
-                self._health.report(self)
+            if self.health and self.reconnects >= 0:
+                self.health.report(self)
             self._sink.finish()
         finally:
             try:

@@ -8,6 +8,7 @@ import pytest
 
 from speechflag_fw.detector import Detector
 from speechflag_fw.health import Health
+from speechflag_fw.settings import Settings
 from tests.boards.rig import rig_for
 
 
@@ -24,17 +25,8 @@ class Events(list):
 
 def run_speaking(rig, health_s=1, **options):
     """Run the real detector on a pipeline that always hears speech."""
-    settings = SimpleNamespace(
-        rate=rig.board.rate,
-        channels=(0,),
-        hop=10,
-        on=128,
-        off=100,
-        on_frames=1,
-        off_frames=1,
-        idle_margin=0,
-    )
-    pipeline = SimpleNamespace(bad_mask=0, put=lambda *_: None, step=lambda: 255, reset=list)
+    settings = Settings(rig.board.rate, (0,), 10, on=128, off=100, on_frames=1, off_frames=1)
+    pipeline = SimpleNamespace(bad_mask=0, step_rows=lambda *_: 255, reset=list)
     events = Events(rig)
     rig.sink = Detector(settings, pipeline, events)
     rig.sink.timeline = None
@@ -138,7 +130,7 @@ def test_health_gives_the_loss_of_each_period_and_the_total():
 def test_health_gives_the_share_of_time_spent_computing():
     with rig_for("cyton", 1) as rig:
         events = Events(rig)
-        detector = Detector(SimpleNamespace(rate=250, channels=(0,)), None, events)
+        detector = Detector(Settings(250, (0,), 10), None, events)
         health = Health(detector, rig, 3600, int)
         app = SimpleNamespace(connected=True, lost_samples=0, reconnects=0)
         for second in range(1, 3601):

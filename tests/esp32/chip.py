@@ -25,13 +25,6 @@ state = 0
 machine.on_feed.append(turn)
 """
 
-# Each thread has its own lock. Unlocked, this one would borrow heap for a frame during its calls.
-LOCK_THE_CONSOLE = """
-from speechflag_fw.ports.esp32.console import Console
-write_lines = Console._run
-Console._run = lambda console: micropython.heap_lock() or write_lines(console)
-"""
-
 
 def every_turn(body, setup=""):
     """A prelude that runs `body` in each turn of the loop, with `device`, `clock` and `state`."""

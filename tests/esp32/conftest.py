@@ -14,7 +14,7 @@ def wearer(trained_model):
         pytest.skip("the MicroPython bench needs x86_64")
 
     def make(board, seconds=12):
-        rate, channels, _ = SPECS[board]
+        rate, channels = SPECS[board].rate, SPECS[board].channels
         model = load_model(trained_model(channels, rate))
         return model, simulate_wearer(seconds, channels, rate, seed=77)
 

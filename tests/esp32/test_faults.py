@@ -177,7 +177,7 @@ sys.modules["gc"] = Watched()
     if state < clock.second < 5:
         state = clock.second
         machine.log("second", state)
-        device.app._health.report(device.app)
+        device.app.health.report(device.app)
     """
     chip = Chip(tmp_path, every_turn(body, setup))
     _, recording = wearer("cyton", 6)

@@ -7,23 +7,22 @@ import pytest
 
 from speechflag.recordings import ReadOptions, read_recording
 from speechflag.running.model import load_model
-from tests.esp32.chip import LOCK_THE_CONSOLE, PIN, Chip, every_turn, flags, of_kind
+from tests.esp32.chip import PIN, Chip, every_turn, flags, of_kind
 
 ALL_OUTPUTS = {**PIN, "uart": {"tx": 5, "rx": 6}, "ble": {}}
 
-# From second 2 to second 10 of the signal, with a health event in each.
-LOCK_THE_HEAP = """
+# From second 2 to second 10 of the signal, with a health event in each. `mem_total` counts every
+# byte that was ever allocated, also what a call borrows and gives back.
+COUNT_ALLOCATION = """
     second = clock.second - first
     if state < 10 and state < second >= 2:
         if not state:
-            gc.collect()
-            used[0] = gc.mem_alloc()
-            micropython.heap_lock()
+            used[0] = micropython.mem_total()
         state = second
-        device.app._health.report(device.app)
+        device.app.health.report(device.app)
         if state >= 10:
-            micropython.heap_unlock()
-            machine.log("grew", gc.mem_alloc() - used[0])
+            used[0] = micropython.mem_total() - used[0]
+            machine.log("grew", used[0])
 """
 
 
@@ -52,11 +51,11 @@ def test_real_recordings_give_the_frames_of_detect(
         ("ganglion", {"firmware": 2}, PIN),
     ],
 )
-def test_the_loop_allocates_nothing(tmp_path, wearer, board, link, outputs):
-    setup = LOCK_THE_CONSOLE + "first, used = 0, [0]"
+def test_the_loop_allocates_nothing_with_the_heap_unlocked(tmp_path, wearer, board, link, outputs):
+    setup = "first, used = 0, [0]"
     if "ble" in outputs:
         setup += "; import bluetooth; bluetooth.phone = 'listening'"
-    chip = Chip(tmp_path, every_turn(LOCK_THE_HEAP, setup), outputs=outputs)
+    chip = Chip(tmp_path, every_turn(COUNT_ALLOCATION, setup), outputs=outputs)
     result = chip.replay(*wearer(board), faults="drop", **link)
     assert (result.mismatches, result.problems) == (0, [])
     assert chip.log("grew") == ["0"]
@@ -71,8 +70,8 @@ def test_sample_and_time_are_exact_after_a_month(tmp_path, wearer):
             clock.advance(86400 * 512)
     if not max(clock.second, clock.tick, clock.millions, clock.units) < 1 << 30:
         machine.log("beyond a chip's small integers")
-    {LOCK_THE_HEAP}"""
-    chip = Chip(tmp_path, every_turn(body, f"{LOCK_THE_CONSOLE}first, used = {month}, [0]"))
+    {COUNT_ALLOCATION}"""
+    chip = Chip(tmp_path, every_turn(body, f"first, used = {month}, [0]"))
     chip.physical = True  # its count does not start at 0
     model, recording = wearer("thinkgear")
     result = chip.replay(model, recording)

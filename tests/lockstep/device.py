@@ -44,15 +44,18 @@ def install(descriptor: int) -> None:
     """Put the firmware on virtual time, and copy each event to the bench as it is written."""
     from speechflag_fw.events import EventWriter
 
+    class Tee:
+        def __init__(self, output: "Any") -> None:
+            self.output = output
+
+        def send(self, kind: bytes, line: bytearray, length: int, speaking: bool) -> None:
+            self.output.send(kind, line, length, speaking)
+            if time.channel:
+                time.channel.write(line[:length])
+
     writer: Any = EventWriter
-    deliver = writer.end
-
-    def end(self: "Any") -> None:
-        deliver(self)
-        if time.channel:
-            time.channel.write(self._line[: self._length])
-
-    writer.end = end
+    set_up = writer.__init__
+    writer.__init__ = lambda self, rate, output: set_up(self, rate, Tee(output))
     time = VirtualTime(open(descriptor, "r+b", 0))  # noqa: SIM115 - open for as long as we run
     if sys.implementation.name == "micropython":
         sys.modules["time"] = time  # type: ignore[assignment]

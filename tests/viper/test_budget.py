@@ -42,8 +42,9 @@ def test_machine_code_takes_at_most_24_kb(arch):
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_every_preset_fits_the_heap_with_every_board(preset):
-    for rate, channels, _ in SPECS.values():
-        assert footprint.memory_problem(pack_image(*random_model(preset, channels, rate))) is None
+    for board in SPECS.values():
+        image = pack_image(*random_model(preset, board.channels, board.rate))
+        assert footprint.memory_problem(image) is None
 
 
 def test_profile_gives_each_chips_figures(cli, untrained_model):

@@ -54,7 +54,8 @@ class Board:
 
     def __init__(self, name: str, link: "dict[str, Any]") -> None:
         self.name = name
-        self.rate, self.channels, self.baud = SPECS[name]
+        spec = SPECS[name]
+        self.rate, self.channels, self.baud = spec.rate, spec.channels, spec.baud
         self.packets = 0  # good packets in the latest `feed`
         self.silence_ms = 0  # set by the app during a stall, to be counted with the next packet
         self._row = array("i", [0] * self.channels)

@@ -38,9 +38,7 @@ def start(folder: str) -> str:
     global device
     device = running = Device()
     try:
-        gc.threshold(_COLLECT_BYTES)
         running.load(folder)
-        gc.threshold(-1)
         running.run()
         message = "stopped"
     except SpeechflagError as error:
@@ -50,7 +48,6 @@ def start(folder: str) -> str:
     except Exception as error:
         message = running.fail("crashed with %r. Provision the device again" % error)
     finally:
-        gc.threshold(-1)
         running.close()
     if running.events.clock.second >= SETTLED_S:
         machine.reset()
@@ -70,13 +67,20 @@ class Device:
         self.events = EventWriter(1, self.outputs)  # until a model gives the rate
         self.app: "App | None" = None
         self.detector: "Detector | None" = None
-        self._radio: "Radio | None" = None
+        self.radio: "Radio | None" = None
         self._watchdog: "machine.WDT | None" = None
         self._free_bytes = 0
         self._measured_at = -1
 
     def load(self, folder: str) -> None:
         """Claim the hardware and load the model. The flag goes off first."""
+        gc.threshold(_COLLECT_BYTES)
+        try:
+            self._load(folder)
+        finally:
+            gc.threshold(-1)
+
+    def _load(self, folder: str) -> None:
         config = _once("config", lambda module: module.load(folder + "/config.json", module.ESP32))
         wanted = config["outputs"]
         if wanted["gpio"]:
@@ -135,8 +139,8 @@ class Device:
         try:
             self.outputs.close()
         finally:  # a second Ctrl-C may cut that short
-            if self._radio:
-                self._radio.close()
+            if self.radio:
+                self.radio.close()
 
     def open_link(self, link: "Config", baud: "int | None") -> "Link":
         if baud is None:
@@ -159,11 +163,11 @@ class Device:
         return link
 
     def _use_radio(self) -> "Radio":
-        if self._radio is None:
+        if self.radio is None:
             from speechflag_fw.ports.esp32.radio import Radio
 
-            self._radio = Radio()
-        return self._radio
+            self.radio = Radio()
+        return self.radio
 
     def _free_memory(self) -> int:
         """Measuring walks the heap, which is slow with PSRAM. Streaming cannot change it."""

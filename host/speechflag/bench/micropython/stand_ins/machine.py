@@ -6,7 +6,7 @@ The environment is the bench's wiring:
     BENCH_CHIP                esp32c3 for a chip that has no 240 MHz
     BENCH_REAL_TIME           if set, a full receive buffer loses bytes, as on a chip. Otherwise
                               the wire waits, so that a replay can run flat out
-Streaming allocates nothing here, so that the firmware can be run with the heap locked. The chip's
+Streaming allocates nothing here, so that any allocation is the firmware's. The chip's
 time passes only in `time.sleep_ms`, so that the bench can put it on a virtual clock.
 """
 
@@ -78,6 +78,7 @@ class Wire:
             return False
         return found != 0
 
+    @micropython.native  # as bytecode, a call of this size would borrow heap
     def readinto(self, buffer: "Any", size: int) -> int:
         try:
             return self._file.readinto(buffer, size) if self.readable() else 0
@@ -85,6 +86,7 @@ class Wire:
             self.close()
             return 0
 
+    @micropython.native
     def write(self, data: "Any", size: int) -> None:
         try:
             if self._file is not None:
@@ -98,6 +100,7 @@ class Wire:
             self._file.close()
             self._file = None
 
+    @micropython.native
     def _plug(self) -> None:
         self._tried = time.ticks_ms()
         if self._path is None:
