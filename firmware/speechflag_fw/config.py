@@ -203,7 +203,7 @@ def pins(config: "Config") -> "list[tuple[str, int]]":
 
 def _find_tls_files(mqtt: "Config", config_path: str) -> None:
     """A file is looked for beside the config, and only then in the working folder."""
-    from os import path  # only CPython has MQTT, and this
+    path: "Any" = __import__("os").path  # which, like MQTT, only CPython has
 
     for key in TLS_FILES:
         if mqtt[key]:

@@ -6,7 +6,9 @@ ESP32_LINK = {"link.rx": 4, "link.tx": 5}
 
 
 def toml(keys):
-    return "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
+    return "".join(
+        f"{key} = {json.dumps(value)}\n" for key, value in keys.items() if value is not None
+    )
 
 
 def device_file(folder, model, target="esp32", **keys):

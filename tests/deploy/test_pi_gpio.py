@@ -67,7 +67,7 @@ def test_the_manuals_pi_raises_its_pin_and_tells_a_broker_from_within_the_sandbo
     example = toml_examples(ROOT / "docs/how-to/raspberry-pi.md")[0]
     try:
         with (
-            emulate(simulate_wearer(14, seed=3), "daisy") as board,
+            emulate(simulate_wearer(14, 4, 250, seed=3), "cyton") as board,
             broker.subscription("speechflag/ada/state") as told,
         ):
             board.board.reachable = False  # until the broker is connected
@@ -75,7 +75,7 @@ def test_the_manuals_pi_raises_its_pin_and_tells_a_broker_from_within_the_sandbo
             os.chmod(board.port, 0o660)
             text = example.replace("/dev/speechflag", board.port) + "[outputs.mqtt]\n" + mqtt
             (tmp_path / "ada.toml").write_text(text)
-            options = ("--root", root, "--model", trained_model())
+            options = ("--root", root, "--model", trained_model(4, 250))
             code, _, err = cli("provision", tmp_path / "ada.toml", *options)
             assert code == 0, err
             assert pi_root.start(root), (root / "run/journal").read_text()

@@ -14,7 +14,6 @@ from speechflag.bench.emulation import emulate
 from speechflag.bench.replay import replay
 from speechflag.bench.targets import SerialTarget
 from speechflag.bench.wires import PtyWire
-from speechflag.common.errors import DeviceError
 from speechflag.deploy import release
 from speechflag.deploy.compile import CHIPS, compile_firmware
 from speechflag.deploy.esp32.files import RELEASES
@@ -22,7 +21,6 @@ from speechflag.deploy.pi.packages import light_install, wheels
 from speechflag.running.detection import detect
 from speechflag.running.model import load_model
 from speechflag.simulation.wearer import simulate_wearer
-from speechflag_fw.update import selftest
 from tests.deploy.descriptions import device_file
 from tests.deploy.stand_ins import pi_root
 from tests.deploy.stand_ins.micropython_bin import micropython_bin
@@ -80,23 +78,11 @@ def test_a_provisioned_chip_passes_replay_and_is_updated_while_it_detects(
 def test_a_chip_whose_scores_differ_from_the_hosts_fails_its_trial(
     chip, cli, tmp_path, model, untrained_model, monkeypatch
 ):
-    other = release._self_test(load_model(untrained_model(16, 125, "default")))
-    monkeypatch.setattr(release, "_self_test", lambda _: other)
+    other, make = load_model(untrained_model(16, 125, "default")), release.self_test_file
+    monkeypatch.setattr(release, "self_test_file", lambda _, config: make(other, config))
     code, _, err = cli("provision", device_file(tmp_path, model), "--port", chip.port)
     assert code == 1
     assert "scores differ" in err
-
-
-def test_a_device_that_is_too_slow_fails_the_self_test(tmp_path, model):
-    (tmp_path / selftest.FILE).write_bytes(release._self_test(loaded := load_model(model)))
-
-    def run(ms):
-        detector = lambda output: loaded.detector(output, frames=True)  # noqa: E731
-        return selftest.run(str(tmp_path), detector, iter((0, ms)).__next__)
-
-    assert run(1500) == 50
-    with pytest.raises(DeviceError, match="takes 95% of real time"):
-        run(2850)
 
 
 def test_a_flashed_chip_passes_replay(new_chip, cli, tmp_path, model, recording, monkeypatch):

@@ -23,6 +23,7 @@ from speechflag_fw import __version__
 from tests.deploy.descriptions import device_file
 from tests.deploy.stand_ins import pi_root
 from tests.outputs.support import wait_until
+from tests.release.promises import assert_released_keys
 from tests.support import ROOT
 
 RELEASE = "67d44f9"
@@ -56,6 +57,7 @@ def new_cli(cli):
     def run(*words):
         code, out, err = cli(*words, "--json")
         assert code == 0, err
+        assert_released_keys(words[0], json.loads(out))
         return json.loads(out)
 
     return run

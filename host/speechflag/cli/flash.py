@@ -15,7 +15,7 @@ from speechflag.deploy.esp32.image import flash_image
 from speechflag.deploy.esp32.micropython import MicroPython
 from speechflag.deploy.esp32.ports import find_port
 from speechflag.deploy.esp32.repl import Esp32
-from speechflag.deploy.release import Release
+from speechflag.deploy.release import Release, check_device
 from speechflag.deploy.update import verdict
 
 _SIZES = {f"{megabytes}MB": megabytes << 20 for megabytes in (2, 4, 8, 16, 32)}
@@ -53,6 +53,7 @@ def main(args: argparse.Namespace) -> int:
         check_writable(args.image)
     elif not (args.yes or sys.stdin.isatty()):
         raise InputError("flash erases the whole chip, and cannot ask here. Give --yes")
+    check_device(device)
     release = files.build_release(device, CHIPS[device.target].arch)
     if args.micropython:
         micropython = stock.from_file(args.micropython, device.target, args.sha256)

@@ -239,7 +239,7 @@ def _mains(table: dict[str, Any]) -> int | None:
 
 
 def _channels(table: dict[str, Any], board: str) -> tuple[int, ...] | None:
-    channels, count = table.get("channels"), SPECS[board][1]
+    channels, count = table.get("channels"), SPECS[board].channels
     if channels is None:
         return None
     if not (

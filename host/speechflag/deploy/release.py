@@ -2,21 +2,22 @@
 
 import hashlib
 import json
-import struct
+import logging
 from typing import Any
 
-import numpy as np
-
 from speechflag.common.errors import InputError
+from speechflag.common.wiring import difference
 from speechflag.deploy.compile import check_fits
 from speechflag.deploy.devices import PI, Device
+from speechflag.deploy.fitting import with_config_thresholds
+from speechflag.deploy.trial_signal import self_test_file
 from speechflag.running.model import Model, load_model
 from speechflag_fw import __version__
 from speechflag_fw.boards import check_model
 from speechflag_fw.update import selftest, slots
 
 ABOUT = "about.json"
-_SELF_TEST_S = 3
+_log = logging.getLogger(__name__)
 
 
 class Release:
@@ -29,12 +30,18 @@ class Release:
 
 
 def check_device(device: Device) -> None:
-    """Refuse a device whose model, secrets or files are missing or do not go together."""
+    """Refuse a device whose model, secrets or files are missing or do not go together.
+
+    Warn if its board is wired otherwise than the model was trained on.
+    """
     try:
-        checked_model(device)
-        device.settings()
+        model = checked_model(device)
+        config, _ = device.settings()
     except InputError as error:
         raise InputError(f"{device.name}: {error}") from None
+    trained = model.metadata.get("wiring")
+    if warning := difference(trained, config["board"], config["link"], model.settings.channels):
+        _log.warning("%s: %s", device.name, warning)
 
 
 def checked_model(device: Device) -> Model:
@@ -63,27 +70,9 @@ def common_files(device: Device, model: Model) -> dict[str, bytes]:
     return {
         ABOUT: _json(about),
         "config.json": _json(config),
-        selftest.FILE: _self_test(model),
+        selftest.FILE: self_test_file(with_config_thresholds(model, config), config),
         **tls_files,
     }
-
-
-def _self_test(model: Model) -> bytes:
-    """Noise on electrode offsets, with a loud stretch so that the scores move. No one's signal."""
-    rate, columns = model.settings.rate, max(model.settings.channels) + 1
-    count = _SELF_TEST_S * rate
-    # A hash, unlike NumPy's generators, is the same in every version, and so is the release.
-    noise = hashlib.shake_128(b"speechflag").digest(count * columns)
-    gain = np.full((count, 1), 4)
-    gain[count // 2 : count * 3 // 4] = 60
-    offsets = 50_000 * (np.arange(columns) - columns // 2)
-    rows = (np.frombuffer(noise, np.int8).reshape(count, columns) * gain + offsets).astype("<i4")
-    events = selftest.EventDigest()
-    detector = model.detector(events, frames=True)
-    for row in rows.tolist():
-        detector.push(row)
-    header = struct.pack(selftest.HEADER, selftest.FORMAT, columns, events.hash.digest())
-    return header + rows.tobytes()
 
 
 def _json(value: dict[str, Any]) -> bytes:

@@ -1,6 +1,7 @@
 """The one BLE radio, which the Ganglion's link and the BLE output share."""
 
 import bluetooth
+import esp32
 
 from speechflag_fw.errors import DeviceError
 
@@ -8,6 +9,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
+
+# Users measure 32 to 45 kB for the stack. With too little, MicroPython before 1.28 panics.
+_NEEDED_BYTES = 48000
 
 
 class Radio:
@@ -19,12 +23,18 @@ class Radio:
 
     def __init__(self) -> None:
         self.handlers: "list[Callable[[int, Any], None]]" = []
+        free_bytes = sum(region[1] for region in esp32.idf_heap_info(esp32.HEAP_DATA))
+        if free_bytes < _NEEDED_BYTES:
+            raise DeviceError(
+                "Bluetooth needs %d kB of system memory, and %d kB are free. "
+                "Use a chip with more" % (_NEEDED_BYTES // 1000, free_bytes // 1000)
+            )
         self.ble: "Any" = bluetooth.BLE()
         try:
             self.ble.active(True)
         except OSError:
             raise DeviceError(  # noqa: B904 - MicroPython cannot chain
-                "Bluetooth does not start, most likely for lack of memory. Train with --preset lite"
+                "Bluetooth does not start, most likely for lack of memory. Use a chip with more"
             )
         self.ble.irq(self._dispatch)
 

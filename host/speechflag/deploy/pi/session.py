@@ -21,6 +21,7 @@ from speechflag.deploy.pi.packages import light_install
 from speechflag.deploy.pi.sudo import SudoPasswords
 from speechflag.deploy.release import Release, checked_model, common_files
 from speechflag.deploy.standalone import joined, update_module
+from speechflag_fw.ports.cpython.main import is_serial_port
 
 PATIENCE_S = 30  # of the agent, with a host that has gone silent
 _HERE = Path(__file__).parent
@@ -136,7 +137,8 @@ class Pi:
             "etc/systemd/system/speechflag.service",
         ):
             files[path] = (_HERE / posixpath.basename(path)).read_text().encode()
-        if device.table["board"] == "ganglion" and not _uses_dongle(device):
+        has_dongle = is_serial_port(device.table.get("link", {}).get("port", ""))
+        if device.table["board"] == "ganglion" and not has_dongle:
             files |= self._bluetooth_settings(device)
         return {posixpath.join(self._root, path): content for path, content in files.items()}
 
@@ -227,8 +229,3 @@ class Pi:
         if self._agent.returncode == 1 and reason:  # the agent's own refusal
             return DeviceError(reason)
         return DeviceError(f"{what}{f' ({reason})' if reason else ''}. {remedy}")
-
-
-def _uses_dongle(device: Device) -> bool:
-    """Whether a Ganglion is reached through a serial port, which BlueZ has no part in."""
-    return "/" in device.table.get("link", {}).get("port", "")

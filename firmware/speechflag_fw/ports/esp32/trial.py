@@ -1,0 +1,64 @@
+"""An update's trial on the chip: the device as it will run, with stored packets for a board."""
+
+import gc
+import time
+
+from speechflag_fw import events
+from speechflag_fw.errors import DeviceError
+from speechflag_fw.ports.esp32.main import Device
+from speechflag_fw.ports.esp32.outputs import Outputs
+from speechflag_fw.update import selftest
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_SPARE_BYTES = 8000
+
+
+class _MutedOutputs(Outputs):
+    """The stored signal is nobody's speech, so the outputs carry blank lines for its events."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.digest = selftest.EventDigest()
+        self._blank = bytearray(b" " * events.LINE_BYTES)
+
+    def send(self, kind: bytes, line: bytearray, length: int, speaking: bool) -> None:
+        if self.digest.hashing:
+            self.digest.send(kind, line, length, speaking)
+        else:
+            self._blank[length - 1] = 0x0A
+            super().send(events.FRAME, self._blank, length, False)
+            self._blank[length - 1] = 0x20
+
+
+class _TrialDevice(Device):
+    stored: "Any"
+
+    def open_link(self, *arguments: "Any") -> "Any":
+        """Open the real link too, for the memory and the radio that it takes."""
+        self._real_link = super().open_link(*arguments)
+        if hasattr(self._real_link, "read_whole"):
+            self.stored.read_whole = self.stored.fill
+        return self.stored
+
+
+def run(folder: str) -> int:
+    """Return the load in percent, or raise why the release cannot run here."""
+    clock: "Any" = time
+    outputs = _MutedOutputs()
+    device: "Any" = _TrialDevice(outputs)
+    try:
+        with open(folder + "/" + selftest.FILE, "rb") as file:
+            device.stored = link = selftest.StoredLink(file, clock.ticks_ms)
+            device.load(folder)
+            load = selftest.run(device.app, device.detector, link, outputs.digest, clock.ticks_ms)
+            gc.collect()
+            selftest.check_memory(gc.mem_free(), _SPARE_BYTES)
+            return load
+    except MemoryError:
+        pass  # the message is made once the model is gone
+    finally:
+        device.close()
+    raise DeviceError("out of memory. Use fewer channels or outputs, or --preset lite")
