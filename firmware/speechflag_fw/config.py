@@ -2,6 +2,8 @@
 
 import json
 
+from speechflag_fw.boards import CYTONS, SPECS
+from speechflag_fw.boards.wiring import GAINS
 from speechflag_fw.errors import InputError
 
 TYPE_CHECKING = False
@@ -13,16 +15,14 @@ if TYPE_CHECKING:
 FORMAT = 1
 LINUX = "linux"
 ESP32 = "esp32"
-BOARDS = ("cyton", "daisy", "ganglion", "thinkgear")
+BOARDS = tuple(sorted(SPECS))  # a chip's dictionaries keep no order
 MAX_BYTES = 16384
 
 TLS_FILES = ("ca_file", "cert_file", "key_file")
-GAINS = (1, 2, 4, 6, 8, 12, 24)
 INPUTS = ("common", "differential")
 
 _NAME_BYTES = 29  # all that a BLE scan response holds
 _NAME_LETTERS = "abcdefghijklmnopqrstuvwxyz0123456789._-"
-_CYTON_CHANNELS = {"cyton": 8, "daisy": 16}
 _NOT_FOR = {  # keys of the link table that a board has no use for
     "cyton": ("address", "firmware"),
     "daisy": ("address", "firmware"),
@@ -269,7 +269,7 @@ def _check_link(link: "Config", board: str, port: str) -> None:
 
 
 def _check_wiring(link: "Config", board: str) -> None:
-    count = _CYTON_CHANNELS.get(board, 0)
+    count = SPECS[board].channels if board in CYTONS else 0
     for key in ("gain", "inputs", "bias", "unused"):
         value = link[key]
         if value is None:

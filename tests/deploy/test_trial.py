@@ -131,13 +131,13 @@ def run(*arguments):
     global ballast
     load, ballast = play(*arguments), None
     gc.collect()
-    while gc.mem_free() > 6000:
+    while gc.mem_free() > 1500:
         ballast = (ballast, bytearray(200))
         gc.collect()
     return load
 selftest.run = run
 """
-    assert "needs 8 kB to spare" in verdict(release, nearly_full)
+    assert "needs 2 kB to spare" in verdict(release, nearly_full)
     assert "memory" in verdict(release, heap="56k")
 
 

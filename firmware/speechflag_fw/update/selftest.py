@@ -3,6 +3,7 @@
 They must give the events that they gave on the host, with time and memory to spare.
 """
 
+import gc
 import hashlib
 import struct
 
@@ -118,4 +119,7 @@ def check_memory(free_bytes: int, least_bytes: int) -> None:
 
 def run_on_chip(folder: str) -> int:
     """What an ESP32's loader calls, whichever version installed that."""
+    collector: "Any" = gc
+    collector.collect()
+    collector.threshold(2048)  # until the model is loaded: garbage among the code would leave holes
     return __import__("speechflag_fw.ports.esp32.trial", None, None, ("run",)).run(folder)

@@ -23,7 +23,7 @@ from tests.deploy.stand_ins.rom_loader import RomLoader
 
 POWER_ON, HARD_RESET, WATCHDOG = 1, 2, 3
 FILE_SYSTEM_AT = 0x200000
-HEAP = "144k"  # the bench's 128k, and room for the stand-in flash and its journal
+HEAP = "208k"  # for 64-bit objects, and for the stand-in flash and its journal
 _HERE = Path(__file__).parent
 _BOOT = "import os, power_on\nif 'main.py' in os.listdir(): execfile('main.py')"
 
