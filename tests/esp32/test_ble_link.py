@@ -81,7 +81,7 @@ def test_a_loop_that_falls_behind_loses_whole_counted_packets(tmp_path, wearer):
         state = 1
         for _ in range(20):  # up to 160 notifications, for a buffer of 127
             time.sleep_ms(10)
-            device._radio.ble._turn()
+            device.radio.ble._turn()
     """
     result = Chip(tmp_path, every_turn(body, "import time")).replay(*wearer("ganglion", 10))
     assert 0 < result.lost_samples <= 2 * (168 - 127)

@@ -231,6 +231,7 @@ class BLE:
                 self._raise(5, _NEIGHBOUR)
                 self._tell(b"S")
 
+    @micropython.native  # as bytecode, a call of this size would borrow heap
     def _hear(self, frame: bytearray) -> None:
         kind = frame[0]
         if kind == 0x4E:  # "N"
