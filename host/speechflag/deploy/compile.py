@@ -8,7 +8,7 @@ from pathlib import Path
 import speechflag_fw
 from speechflag.common.errors import DeviceError, InputError, require
 from speechflag.deploy.footprint import memory_problem
-from speechflag.deploy.slim import slim
+from speechflag.deploy.shrink import shrink_program, slim
 from speechflag.running.model import Model
 from speechflag_export.image import build_image
 
@@ -38,14 +38,22 @@ CHIPS = {
 
 def compile_firmware(arch: str) -> dict[str, bytes]:
     """Every module that an ESP32 needs, by its path below a folder on `sys.path`."""
-    compiled = {}
+    return {
+        path: compile_source(source, module, arch) for path, module, source in _firmware_sources()
+    }
+
+
+@functools.cache
+def _firmware_sources() -> list[tuple[str, str, str]]:
+    """Each module's path, name and text. As a file's name, a module's own takes no more heap."""
+    paths, sources = {}, {}
     for source in sorted(FIRMWARE.rglob("*.py")):
         inside = source.relative_to(FIRMWARE).as_posix()
         if not inside.startswith(_HOST_ONLY + _BOOT_CODE):
-            name = f"{FIRMWARE.name}/{inside}"
-            text = source.read_text(encoding="utf-8")
-            compiled[name.removesuffix(".py") + ".mpy"] = compile_source(text, name, arch)
-    return compiled
+            stem = f"{FIRMWARE.name}/{inside}".removesuffix(".py")
+            module = stem.removesuffix("/__init__").replace("/", ".")
+            paths[module], sources[module] = f"{stem}.mpy", source.read_text(encoding="utf-8")
+    return [(paths[module], module, text) for module, text in shrink_program(sources).items()]
 
 
 @functools.cache

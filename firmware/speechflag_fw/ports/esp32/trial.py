@@ -54,7 +54,6 @@ def run(folder: str) -> int:
         with open(folder + "/" + selftest.FILE, "rb") as file:
             device.stored = link = selftest.StoredLink(file, clock.ticks_ms)
             device.load(folder)
-            gc.threshold(-1)
             load = selftest.run(device.app, device.detector, link, outputs.digest, clock.ticks_ms)
             gc.collect()
             selftest.check_memory(gc.mem_free(), _SPARE_BYTES)

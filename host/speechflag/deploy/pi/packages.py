@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import importlib.metadata
+import importlib.resources
 import subprocess
 import sys
 import tempfile
@@ -12,9 +13,6 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import speechflag
-import speechflag_export
-import speechflag_fw
 from speechflag.common.errors import DeviceError, require
 
 _NEWEST_GLIBC = 36  # Bookworm's, the first Raspberry Pi OS with Python 3.11
@@ -140,8 +138,8 @@ def _import_path(member: str) -> str | None:
 def _own_files() -> dict[str, bytes]:
     """The copy that is running, so that the Pi computes what the host scored."""
     files = {}
-    for package in (speechflag, speechflag_export, speechflag_fw):
-        folder = Path(package.__path__[0])
+    for package in ("speechflag", "speechflag_export", "speechflag_fw"):
+        folder = Path(str(importlib.resources.files(package)))
         for path in folder.rglob("*"):
             name = path.relative_to(folder.parent).as_posix()
             if path.is_file() and "/__pycache__/" not in name and "/." not in name:

@@ -6,7 +6,6 @@ import time
 from contextlib import closing
 from pathlib import Path
 
-import speechflag
 from speechflag.common.errors import SpeechflagError
 from speechflag.deploy.fitting import with_config_thresholds
 from speechflag.running.model import load_model
@@ -49,6 +48,8 @@ def _processor_ms() -> int:
 
 if __name__ == "__main__":
     try:
-        print(run(Path(speechflag.__file__).parents[2]))  # RELEASE/lib/speechflag/__init__.py
+        print(
+            run(Path(__file__).parents[4])
+        )  # this is RELEASE/lib/speechflag/deploy/pi/selftest.py
     except SpeechflagError as error:
         sys.exit(str(error))
