@@ -22,7 +22,6 @@ from speechflag import detect, load_model, read_recording
 
 ROOT = Path(__file__).resolve().parent.parent
 LIVE_SECONDS = 30
-ROUNDS = 2
 
 
 def float_features(frame, last_spectrum):
@@ -107,29 +106,30 @@ def measure(model, file, checkout, **variables):
     return seconds | {"command": whole}, events
 
 
-def compare(model, baseline, minutes, folder):
+def compare(model, baseline, minutes, rounds, folder):
     from speechflag.simulation.wearer import simulate_wearer, write_recording
 
     minute, file = simulate_wearer(60), folder / "take.txt"
     write_recording(replace(minute, microvolts=np.tile(minute.microvolts, (minutes, 1))), file)
+    cache = {"NUMBA_CACHE_DIR": str(folder)}
     cases = {
-        "compiled": (ROOT, {"NUMBA_CACHE_DIR": str(folder)}),
+        "compiled": (ROOT, cache),
         "NumPy": (ROOT, {"SPEECHFLAG_KERNELS": "numpy"}),
         **({"baseline": (baseline.resolve(), {})} if baseline else {}),
     }
-    cold, expected = measure(model, file, ROOT, **cases["compiled"][1])
+    cold, expected = measure(model, file, ROOT, SPEECHFLAG_KERNELS="compiled", **cache)
     runs = {name: [] for name in cases}
-    for _ in range(ROUNDS):  # they take turns, so that any load falls on all alike
+    for _ in range(rounds):  # they take turns, so that any load falls on all alike
         for name, (checkout, variables) in cases.items():
             seconds, events = measure(model, file, checkout, **variables)
             assert events == expected, f"{name} gives other events"
             runs[name].append(seconds)
     print(f"{len(expected)} events, the same in every case.")
-    print(f"The first command, which may have to compile, took {cold['command']:.1f} s.")
+    print(f"The first command, which compiles, took {cold['command']:.1f} s.")
     print("| | live, ms a frame | times float | detect, x real time | on a tenth | command, s |")
     print("|---|---|---|---|---|---|")
-    for name, rounds in runs.items():
-        best = {job: min(seconds[job] for seconds in rounds) for job in rounds[0]}
+    for name, results in runs.items():
+        best = {job: min(seconds[job] for seconds in results) for job in results[0]}
         live = f"{40 * best['live'] / LIVE_SECONDS:.3f} | {best['live'] / best['float']:.2f}"
         speeds = f"{60 * minutes / best['detect']:.0f} | {6 * minutes / best['tenth']:.0f}"
         print(f"| {name} | {live} | {speeds} | {best['command']:.1f} |")
@@ -140,13 +140,14 @@ def main():
     parser.add_argument("model", help="for 16 channels at 125 Hz")
     parser.add_argument("--baseline", type=Path, metavar="FOLDER", help="another checkout")
     parser.add_argument("--minutes", type=int, default=50, help="of the long file")
+    parser.add_argument("--rounds", type=int, default=2, help="of which the quickest counts")
     parser.add_argument("--worker", help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.worker:
         measure_in_this_process(args.model, args.worker)
     else:
         with tempfile.TemporaryDirectory() as folder:
-            compare(args.model, args.baseline, args.minutes, Path(folder))
+            compare(args.model, args.baseline, args.minutes, args.rounds, Path(folder))
 
 
 if __name__ == "__main__":

@@ -2,14 +2,11 @@
 
 1. Instructions a frame and memory for each preset, on both instruction sets.
 2. Instructions for each multiply-add of a 288 by 100 layer, beside plain viper and gcc -O2.
-3. The share of a frame's CPU time that MicroPython spends outside the kernels, on this computer.
 
 Needs qemu-user; the gcc rows need gcc-riscv64-unknown-elf.
 Usage: python benchmarks/esp32_kernels.py
 """
 
-import ast
-import resource
 import shutil
 import subprocess
 import sys
@@ -20,21 +17,18 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-from speechflag.bench.chips.budget import STAGES, count_stages
+from speechflag.bench.chips.budget import count_stages
 from speechflag.bench.chips.mpy import native_bytes, viper_functions
 from speechflag.bench.chips.runner import MACHINES, open_machine
-from speechflag.bench.micropython.interpreter import interpreter_command
-from speechflag.deploy.compile import FIRMWARE, compile_firmware, compile_source
+from speechflag.bench.chips.stages import STAGES
+from speechflag.deploy.compile import compile_firmware
 from speechflag.deploy.footprint import model_heap_bytes
 from speechflag.training.presets import PRESETS
 from speechflag_export.image import pack_image
-from tests.boards.streams import emulated
 from tests.viper.cases import random_model
 
 INPUTS, ROWS = 288, 100
 GCC = "riscv64-unknown-elf-gcc"
-ROUNDS = 20  # of 256 hops each
-TRIES = 12  # the quickest counts; fewer leave the share unsteady
 
 PLAIN_VIPER = """
 @micropython.viper
@@ -59,27 +53,6 @@ void dense(int self, int count, int keywords, void **arguments) {
         sums[row] = total;
     }
 }
-"""
-
-# Board bytes to events, a hop's packets at a time, as the app's loop would feed them.
-STREAM = """
-from speechflag_fw import boards, image
-from speechflag_fw.detector import Detector
-
-class Nowhere:
-    def send(self, kind, line, length, speaking):
-        pass
-
-def main(rounds):
-    settings, pipeline = image.load("model.img")
-    detector, board = Detector(settings, pipeline, Nowhere()), boards.make_board("daisy")
-    size = 66 * settings.hop
-    with open("packets", "rb") as file:
-        hops = [file.read(size) for _ in range(256)]
-    for _ in range(rounds):
-        for hop in hops:
-            board.feed(hop, size, detector)
-    assert not rounds or (board.packets == 2 * settings.hop and detector.trusted)
 """
 
 
@@ -139,49 +112,6 @@ def multiply_adds(folder):
             plain(" ".join(["gcc", *flags]), "rv32imc", compile_c(folder, *flags), weights)
 
 
-def emptied_kernels():
-    """The pipeline's kernels with their calls and arguments, and none of their work."""
-    for path in (FIRMWARE / "kernels").glob("viper_*.py"):
-        tree = ast.parse(path.read_text())
-        for node in tree.body:
-            if isinstance(node, ast.FunctionDef) and node.decorator_list:
-                node.body = [ast.Pass()]
-        if path.stem != "viper_packets":  # the parser needs these, so they count as interpreted
-            name = f"speechflag_fw/kernels/{path.stem}"
-            yield f"{name}.mpy", compile_source(ast.unparse(tree), f"{name}.py", "x64")
-
-
-def cpu_seconds(folder, rounds):
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    script = f"import stream; stream.main({rounds})"
-    subprocess.run([*interpreter_command("1M"), "-c", script], cwd=folder, check=True)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-
-
-def frame_microseconds(folder, files):
-    for name, content in files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(content)
-    idle, busy = (min(cpu_seconds(folder, n) for _ in range(TRIES)) for n in (0, ROUNDS))
-    return 1e6 * (busy - idle) / (256 * ROUNDS)
-
-
-def interpreted_share(folder, models):
-    print("\nmicroseconds a frame in MicroPython, from a Daisy's bytes to events")
-    packets, _ = emulated("daisy", 256 * 5 + 2)
-    files = {
-        **compile_firmware("x64"),
-        "stream.mpy": compile_source(STREAM, "stream.py", "x64"),
-        "packets": b"".join(packet.data for packet in packets),
-    }
-    for preset in ("default", "lite", "paper"):
-        files["model.img"] = models[preset][1]
-        whole = frame_microseconds(folder, files)
-        outside = frame_microseconds(folder, files | dict(emptied_kernels()))
-        print(f"{preset:10}{whole:6.0f}, of which {outside:.0f} interpreted: {outside / whole:.0%}")
-
-
 def main():
     models = {}
     for preset in PRESETS:
@@ -190,7 +120,6 @@ def main():
     instructions_by_stage(models)
     with tempfile.TemporaryDirectory() as folder:
         multiply_adds(Path(folder))
-        interpreted_share(Path(folder), models)
 
 
 if __name__ == "__main__":

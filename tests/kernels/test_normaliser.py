@@ -1,6 +1,7 @@
 import numpy as np
 
-from speechflag_fw.kernels.numpy_normaliser import Normaliser
+from speechflag_fw import settings as ids
+from speechflag_fw.kernels.numpy_normaliser import Normaliser, pool
 from speechflag_fw.settings import Settings
 
 
@@ -43,3 +44,53 @@ def test_a_masked_channel_gives_zero_and_returns_at_its_new_level():
 def test_fixed_scaling_saturates():
     inputs = normalise([1000, 1256, 744, 30_000, -30_000], memory=0, centre=1000, floor=256)
     assert inputs.tolist() == [0, 16, -16, 127, -127]
+
+
+def heights(levels_q8, live=None, chunk=3000):
+    """In octaves above rest."""
+    views = ((ids.RAW, (ids.STD,)),)
+    settings = Settings(125, [0], 5, views=views, memory=8, centres_q8=[0], floors_q8=[64])
+    settings.rest_views, settings.rest_rise_q16, settings.rest_fall_q16 = views, 26, 1311
+    live = np.ones(len(levels_q8), bool) if live is None else live
+    normaliser, features = Normaliser(settings), np.int64(levels_q8)[:, None, None]
+    pieces = (slice(start, start + chunk) for start in range(0, len(live), chunk))
+    return (
+        np.concatenate([normaliser.run(features[at], live[at, None]) for at in pieces])[:, 1] / 16
+    )
+
+
+def test_a_minute_of_talk_stays_above_rest_and_rest_returns_at_once():
+    talk = (np.arange(3000) >= 1000) & (np.arange(3000) < 2500)
+    octaves = heights(2000 + 3 * 256 * talk + noise(20))
+    assert abs(octaves[300:1000].mean()) < 0.15
+    assert octaves[talk].min() > 2.1
+    assert abs(octaves[2560:].mean()) < 0.15
+
+
+def test_a_brief_dropout_hardly_lowers_the_rest():
+    levels = np.full(1000, 3000)
+    levels[600:603] = 0
+    assert heights(levels)[603:].max() < 1
+
+
+def test_a_returning_channel_finds_its_new_rest_however_the_frames_are_cut():
+    live = np.arange(1500) // 100 != 6
+    levels = 2000 + 1024 * (np.arange(1500) > 650) + noise(20, 1500)
+    octaves = heights(levels, live)
+    assert not octaves[~live].any()
+    assert octaves[700:].max() < 0.5
+    assert octaves.tolist() == heights(levels, live, chunk=1).tolist()
+
+
+def test_pooling_sees_only_live_channels_in_any_order():
+    random = np.random.default_rng(0)
+    inputs = random.integers(-127, 128, (500, 2, 8), dtype=np.int8)
+    inputs[:2] = np.int8([127, -127])[:, None, None]
+    live = random.random((500, 8)) < random.random((500, 1))
+    pooled = pool(inputs, live)
+    order = random.permutation(8)
+    assert pooled.tolist() == pool(inputs[..., order], live[:, order]).tolist()
+    for found, values, which in zip(pooled.reshape(500, 2, 3), inputs, live, strict=True):
+        values = values[:, which] if which.any() else np.zeros((2, 1))
+        expected = np.stack([values.mean(axis=1), values.max(axis=1), values.min(axis=1)], axis=1)
+        assert np.abs(found - expected).max() < 0.52

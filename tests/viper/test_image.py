@@ -80,7 +80,7 @@ def refusal(data):
     return str(caught.value)
 
 
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", ["pooled", *PRESETS])
 def test_the_pipeline_runs_and_resets_without_allocating(micropython, preset):
     settings, layers = random_model(preset, 16)
     rows = hard_rows("railed", 40 * settings.hop, 16)
@@ -162,7 +162,7 @@ def test_layers_that_do_not_chain_are_refused_despite_the_checksum():
 def test_no_image_with_a_valid_checksum_makes_a_kernel_leave_its_buffers():
     """The emulator raises KernelFault for a wild access, or a write beside a buffer."""
     random = np.random.default_rng(0)
-    settings, layers = random_model(channels=2)
+    settings, layers = random_model("pooled", 2)
     settings.settle = 1
     body = pack_image(settings, layers)[HEADER_BYTES:]
     rows = array("i", hard_rows("random", 128, 256).flat)
@@ -190,3 +190,13 @@ def test_rows_too_short_for_the_model_never_reach_a_kernel():
         for words, first, width in ((40, 0, 7), (39, 0, 8), (40, 1, 8), (48, -1, 8)):
             with pytest.raises(IndexError):
                 pipeline.step_rows(array("i", [0] * words), first, width)
+
+
+def test_format_2_carries_the_flags_rule_and_is_written_only_where_needed():
+    settings, layers = random_model("paper", 1)
+    assert struct.unpack_from(image.HEADER, pack_image(settings, layers))[1] == 1
+    rule = {"wake_limit": 250, "awake_seconds": 3, "talk_frames": 20, "pause_frames": 12}
+    vars(settings).update(rule)
+    with open_machine("rv32imc") as machine:
+        loaded = plan_on(machine, pack_image(settings, layers)).settings
+    assert {key: getattr(loaded, key) for key in rule} == rule
