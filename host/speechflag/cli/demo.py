@@ -44,12 +44,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     if args.out:
         check_writable(args.out / "demo.tflite")
-    _say("The data is SIMULATED. It shows that the pipeline works, not how accurate it is.\n")
+    _say("The data is SIMULATED: it shows that the pipeline works, not its accuracy.\n")
     training = simulate_wearer(_TRAINING_SECONDS, seed=1)
     live = simulate_wearer(_LIVE_SECONDS, seed=2)
     _say(
-        f"1. Simulated {_TRAINING_SECONDS} s of a wearer: {len(training.channel_names)} channels "
-        f"at {training.rate} Hz, {len(training.labels or ())} words. Training..."
+        f"1. Training on {_TRAINING_SECONDS} s of a wearer: {len(training.channel_names)} channels "
+        f"at {training.rate} Hz, {len(training.labels or ())} utterances..."
     )
     model = fit([training], TrainOptions()).model
     _say(f"2. Exported an int8 model of {len(model.data):,} bytes.")
@@ -64,7 +64,7 @@ def main(args: argparse.Namespace) -> int:
         write_recording(live, args.out / "demo-live.txt")
         lines = (json.dumps(event, separators=(",", ":")) + "\n" for event in played.events)
         write_atomically(args.out / "demo-events.jsonl", "".join(lines))
-        _say(f"Kept demo.tflite, demo-training.txt, demo-live.txt and the events in {args.out}")
+        _say(f"Kept demo.tflite, both takes and the events in {args.out}")
     if not played.passed:
         raise DeviceError(
             f"the firmware disagrees with detect: {'; '.join(played.problems) or 'frames differ'}. "
@@ -109,9 +109,9 @@ def _cells(mask: NDArray[np.bool_]) -> str:
 
 def _verdict(scores: dict[str, Any]) -> str:
     return (
-        f"On simulated data: {scores['word_recall']:.0%} of words found, "
-        f"{figure(scores['false_starts_per_min'], 1)} false starts a minute, "
-        f"onset after {figure(scores['onset_ms'], 0)} ms.\n"
+        f"On simulated data: {scores['word_recall']:.0%} of utterances found, "
+        f"onset after {figure(scores['onset_ms'], 0)} ms,\n"
+        f"{figure(scores['false_starts_per_min'], 1)} false starts a minute.\n"
         f"F1 {figure(scores['f1'], 2)} (always speech: {figure(scores['always_speech_f1'], 2)}), "
         f"balanced accuracy {figure(scores['balanced_accuracy'], 2)}."
     )

@@ -73,6 +73,7 @@ async function poll() {
   try {
     update = await ask("update", { since: traces.end });
   } catch {
+    showStopped();
     return setTimeout(poll, RETRY_MS);
   }
   answeredAt = performance.now();
@@ -86,11 +87,15 @@ async function poll() {
 }
 
 /** An old flag must never pass for a live one. */
-function noticeSilence() {
-  if (document.hidden || performance.now() - answeredAt < STALE_MS) return;
+function showStopped() {
   document.body.classList.add("stopped");
   showFlag("trouble", "Stopped", "The monitor does not answer. See the terminal.");
   showCalibration(null);
+}
+
+/** A hidden page is allowed to ask only rarely, so silence says nothing there. */
+function noticeSilence() {
+  if (!document.hidden && performance.now() - answeredAt > STALE_MS) showStopped();
 }
 
 /** Fit the liveliest good channel, in steps, so that sizes can be compared. */

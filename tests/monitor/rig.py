@@ -1,0 +1,80 @@
+"""A monitor whose signal the test feeds by hand, with its real server."""
+
+import json
+import threading
+import urllib.error
+from contextlib import contextmanager
+
+from speechflag.monitor.server import MonitorServer
+from speechflag.monitor.session import Monitor
+from speechflag.monitor.warnings import Warnings
+from speechflag.running.model import load_model
+from speechflag.running.sources.source import Source
+from tests.acquisition.browser import direct
+
+
+class HandFedSource(Source):
+    def __init__(self, recording):
+        super().__init__("the test", recording.rate, recording.channel_names)
+        self.mains = recording.mains
+        self.started, self._stopped = threading.Event(), threading.Event()
+
+    def run(self, sink, *_):
+        self.sink = sink
+        self.started.set()
+        self._stopped.wait()
+        sink.finish()
+
+    def stop(self):
+        self._stopped.set()
+
+
+class Rig:
+    """Also the monitor's output, whose events it keeps."""
+
+    def __init__(self, recording):
+        self.source = HandFedSource(recording)
+        self.events = []
+        self._rows = recording.counts().tolist()
+        self._fed = 0
+
+    def send(self, kind, line, length, speaking):
+        self.events.append(json.loads(line[:length]))
+
+    def feed(self, seconds):
+        """The next seconds of the recording, which starts again at its end."""
+        for _ in range(round(seconds * self.source.rate)):
+            self.source.sink.push(self._rows[self._fed % len(self._rows)])
+            self._fed += 1
+
+    def ask(self, name, method="GET"):
+        """The server's answer, also where it is a refusal."""
+        try:
+            return json.load(direct.open(self.server.url + name, b"" if method == "POST" else None))
+        except urllib.error.HTTPError as refusal:
+            return json.load(refusal)
+
+    def command(self, name):
+        return self.ask(name, "POST")
+
+    def update(self, since=0):
+        return self.ask(f"update?since={since}")
+
+
+@contextmanager
+def monitoring(model, recording, folder, played=False):
+    """`model` is a file or "starter". A recording that is `played` shows its labels."""
+    rig = Rig(recording)
+    rig.source.recording = recording if played else None
+    with Warnings() as warnings:
+        model_file = None if model == "starter" else model
+        rig.monitor = Monitor(rig.source, load_model(model), rig, folder, model_file)
+        thread = threading.Thread(target=rig.monitor.run, args=(None, lambda: None))
+        with MonitorServer(rig.monitor, warnings) as rig.server:
+            thread.start()
+            try:
+                assert rig.source.started.wait(60)
+                yield rig
+            finally:
+                rig.source.stop()
+                thread.join()
