@@ -26,6 +26,8 @@ MAGIC = b"SFIM"
 FORMAT = 2  # format 1 is read too. It lacks the section that `_read_format_2` reads
 HEADER = "<4sIII"  # magic, format, then the size and CRC-32 of all that follows
 BLOCK = 16  # inputs that `viper_net.multiply` takes at a time
+KERNEL_MODULES = ("filter", "phase", "features", "shapes", "published", "normaliser", "rest", "net")
+_KERNELS = "speechflag_fw.kernels.viper_"
 _MAX_UNITS = 4096
 _COLLECT_BYTES = 2048  # garbage left among the lasting buffers would leave no room for the weights
 
@@ -71,11 +73,14 @@ def read(file: "BinaryIO", kernels: "Callable[[str], Any]") -> Plan:
 def _forget_planning(last: bool) -> None:
     """So that a caller which drops this module gets their heap back too."""
     for name in ("plan", "transform", "sections"):
-        unload("speechflag_fw.kernels.viper_" + name, empty=last)
+        unload(_KERNELS + name, empty=last)
+    # A kernel needs nothing of its module. But importing that again would copy its machine code.
+    for name in KERNEL_MODULES + ("calls",) if last else ():
+        unload(_KERNELS + name)
 
 
 def _import_kernels(name: str) -> "Any":
-    return __import__("speechflag_fw.kernels.viper_" + name, None, None, ("",))
+    return __import__(_KERNELS + name, None, None, ("",))
 
 
 def _require(condition: bool, what: str) -> None:

@@ -6,7 +6,7 @@ Only loading needs this module: the pipeline keeps the lists and nothing else.
 from array import array
 
 from speechflag_fw import settings as ids
-from speechflag_fw.kernels.viper_transform import Transform
+from speechflag_fw.kernels.viper_transform import Transform, work_rows
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -61,9 +61,8 @@ class Plan:
         self.inference: "list[Call]" = []
         self.reset: "list[Call]" = []
         self._tables = tables
-        self._spare: "bytearray | memoryview | None" = None  # a frame that any stage may overwrite
         self.raw = self._state(settings.frame * self.width)
-        self.frames = {ids.RAW: self.raw}  # of the signals whose samples are needed
+        self.frames: "dict[int, Any]" = {ids.RAW: self.raw}  # of signals whose samples are needed
         self._lay_out_features()
         self._plan_filters()
         if settings.transform:
@@ -88,22 +87,40 @@ class Plan:
         return buffer
 
     def _lay_out_features(self) -> None:
-        """Give every total and feature its row of one buffer."""
-        self._wanted = [(signal, kind) for signal, kinds in self.settings.views for kind in kinds]
+        """Give every total and feature its rows of one buffer, which the transform works in too.
+
+        Totals and flux come first, since they must outlast the transform. Then come a frame for
+        the minimum-phase twin, a frame for `take_steps`, and the other features.
+        """
+        settings, width = self.settings, self.width
+        self._wanted = [
+            (ids.RAW if feature == ids.FLUX else signal, feature)  # a twin has its frame's flux
+            for signal, features in settings.views
+            for feature in features
+        ]
         self._groups = {(ids.RAW, _TOTALS): 0}  # to the word where each starts
-        self.kinds: "list[int]" = []  # the word where each kind of input starts
-        rows = 1
+        self._words = width
         for signal, feature in self._wanted:
-            if feature == ids.FLUX:  # a frame and its twin share it
-                signal = ids.RAW
+            self._place(signal, _TOTALS, _BAND_ROWS if signal >= ids.FIRST_BAND else 1)
+            if feature == ids.FLUX:
+                self._place(signal, feature, 1)
+        frame_words = width * settings.frame
+        self._work_start = self._words
+        self._steps_start = self._words = self._words + (frame_words if settings.transform else 0)
+        if any(feature == ids.ROUGHNESS for _, feature in self._wanted):
+            self._words += frame_words
+        self.kinds: "list[int]" = []  # the word where each kind of input starts
+        for signal, feature in self._wanted:
             group, row = _GROUP_AND_ROW[feature]
-            total_rows = _BAND_ROWS if signal >= ids.FIRST_BAND else 1
-            for needed, size in ((_TOTALS, total_rows), (group, _GROUP_ROWS.get(group, 1))):
-                if (signal, needed) not in self._groups:
-                    self._groups[signal, needed] = rows * self.width
-                    rows += size
-            self.kinds.append(self._groups[signal, group] + row * self.width)
-        self.features_q8 = self._state(rows * self.width)
+            self._place(signal, group, _GROUP_ROWS.get(group, 1))
+            self.kinds.append(self._groups[signal, group] + row * width)
+        work_end = self._work_start + (width * work_rows(settings) if settings.transform else 0)
+        self.features_q8 = self._state(max(self._words, work_end))
+
+    def _place(self, signal: int, group: int, rows: int) -> None:
+        if (signal, group) not in self._groups:
+            self._groups[signal, group] = self._words
+            self._words += rows * self.width
 
     def _group(self, signal: int, group: int, row: int = 0) -> memoryview:
         return memoryview(self.features_q8)[4 * (self._groups[signal, group] + row * self.width) :]
@@ -131,8 +148,8 @@ class Plan:
 
     def _plan_transform(self) -> None:
         tables = self._tables
-        transform = Transform(self.settings, tables, self.width, self.kernels("phase"))
-        self._spare = transform.spectrum
+        work = memoryview(self.features_q8)[4 * self._work_start :]
+        transform = Transform(self.settings, tables, work, self.width, self.kernels("phase"))
         self.analysis += transform.spectrum_calls(self.raw)
         if (ids.RAW, ids.FLUX) in self._groups:
             bins = transform.bins - 1
@@ -161,7 +178,7 @@ class Plan:
         if (signal, ids.ENERGY) in self._groups:
             self._measure(signal, ids.ENERGY, frame, length, 0, log_length)
         if (signal, ids.ROUGHNESS) in self._groups:
-            steps = self._spare = self._spare or bytearray(4 * length * self.width)
+            steps = memoryview(self.features_q8)[4 * self._steps_start :]
             words = (length - 1) * self.width
             kernel = self.kernels("features").take_steps
             self.analysis.append((kernel, frame, steps, self.width, words))

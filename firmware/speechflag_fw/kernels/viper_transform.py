@@ -17,6 +17,12 @@ if TYPE_CHECKING:
 _TABLE_ZERO = 1 << 15
 
 
+def work_rows(settings: "Settings") -> int:
+    """The size of a `Transform`'s work area."""
+    bins = settings.transform // 2 + 1
+    return settings.frame + bins + max(bins, settings.frame)
+
+
 class Transform:
     """Works in three areas of rows, which the stages use as follows.
 
@@ -30,7 +36,9 @@ class Transform:
     unscale_frames   minimum-phase twin                           (read)
     """
 
-    def __init__(self, settings: "Settings", tables: "Tables", width: int, kernels: "Any") -> None:
+    def __init__(
+        self, settings: "Settings", tables: "Tables", work: memoryview, width: int, kernels: "Any"
+    ) -> None:
         self._tables = tables
         self._kernels = kernels
         self._hop = settings.hop
@@ -41,13 +49,13 @@ class Transform:
         self._second_part = length + bins
         self._frame_shape = (len(settings.channels), width, length)
         self._spectrum_shape = (len(settings.channels), width, bins)
-        self.frame = bytearray(4 * width * (length + bins + max(bins, length)))
+        self.frame = work
         self.spectrum = self.from_row(self._first_part)
         self.scales = bytearray(8 * width)
 
     def from_row(self, row: int) -> memoryview:
         """The work area from this row on."""
-        return memoryview(self.frame)[4 * self._width * row :]
+        return self.frame[4 * self._width * row :]
 
     def spectrum_calls(self, raw: bytearray) -> "list[Call]":
         """From the raw frame to its log power."""

@@ -21,6 +21,7 @@ from typing import Any
 import speechflag_fw.kernels
 from speechflag.common.errors import InputError
 from speechflag.common.files import write_atomically
+from speechflag_fw.image import KERNEL_MODULES
 
 # A call is: the kernel's address, the bytes by which its first argument moves on, its arguments.
 CALL_WORDS = 16
@@ -121,9 +122,8 @@ def can_compile() -> bool:
 def kernel_sources() -> list[Path]:
     """The modules that hold viper functions."""
     folder = Path(speechflag_fw.kernels.__file__).parent
-    names = ("filter", "phase", "features", "shapes", "published", "normaliser", "rest", "net")
     host = Path(__file__).with_name("viper_host.py")
-    return [host, *(folder / f"viper_{name}.py" for name in names)]
+    return [host, *(folder / f"viper_{name}.py" for name in KERNEL_MODULES)]
 
 
 def target_machine() -> Any:
