@@ -27,6 +27,16 @@ def number_between(
     return parse
 
 
+def add_duration_option(parser: argparse.ArgumentParser) -> None:
+    """Add the flag that ends a live command by itself."""
+    parser.add_argument(
+        "--duration",
+        type=number_between(0.001, 1e9),
+        metavar="S",
+        help="stop after S seconds of signal, lost samples included",
+    )
+
+
 def add_board_options(parser: argparse.ArgumentParser) -> None:
     """Which live board, and where it is."""
     parser.add_argument("--board", choices=SPECS, required=True, help="the kind of board")

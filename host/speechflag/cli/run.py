@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from speechflag.cli import view
-from speechflag.cli.arguments import number_between
+from speechflag.cli.arguments import add_duration_option
 from speechflag.cli.detect import add_detection_options, open_detector
 from speechflag.cli.output_options import add_output_options, config_with_outputs
 from speechflag.cli.source_options import add_signal_options, add_source_options, open_source
@@ -39,12 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="MODEL",
         help="a .tflite file, starter, or a device's .toml file that names one",
     )
-    parser.add_argument(
-        "--duration",
-        type=number_between(0.001, 1e9),
-        metavar="S",
-        help="stop after S seconds of signal, lost samples included",
-    )
+    add_duration_option(parser)
     parser.add_argument(
         "--save", type=Path, metavar="FILE.csv", help="keep the signal, with its flags as labels"
     )

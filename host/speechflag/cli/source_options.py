@@ -42,7 +42,9 @@ def add_source_options(parser: argparse.ArgumentParser) -> None:
     )
     other.add_argument("--file", type=Path, metavar="RECORDING", help="play a file in real time")
     other.add_argument(
-        "--simulate", action="store_true", help="a simulated wearer on an emulated board"
+        "--simulate",
+        action="store_true",
+        help="ten minutes of a simulated wearer, on an emulated board",
     )
     add_link_options(parser)
 

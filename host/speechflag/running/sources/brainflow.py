@@ -2,6 +2,7 @@
 
 import contextlib
 import difflib
+import math
 import time
 from typing import Any
 
@@ -15,6 +16,7 @@ from speechflag.running.sources.stamps import StampClock
 
 # BrainFlow never says that a board has gone, so a silence this long starts a new session.
 _DEAD_S = 3.0
+_FIRST_SAMPLE_S = 15.0
 _BUFFER_SAMPLES = 45_000
 # By how much these boards' counters, which wrap at 256, step from one row to the next.
 _COUNTER_STEPS = {"SYNTHETIC_BOARD": 1, "CYTON_BOARD": 1, "CYTON_DAISY_BOARD": 2}
@@ -28,7 +30,7 @@ class BrainFlowSource(PolledSource):
     `port` is its serial port. `rate` replaces BrainFlow's, and `scale` multiplies the values.
     """
 
-    first_sample_s = 15.0
+    first_sample_s = math.inf  # `read` counts it, from the end of a search that may take long
 
     def __init__(
         self,
@@ -81,7 +83,7 @@ class BrainFlowSource(PolledSource):
         if self._invalid_samples and data.shape[1]:
             data, self._invalid_samples = data[:, self._invalid_samples :], 0
         if not data.shape[1]:
-            patience_s = self.first_sample_s if self._previous is None else _DEAD_S
+            patience_s = _FIRST_SAMPLE_S if self._previous is None else _DEAD_S
             if time.monotonic() - self._newest_at > patience_s:
                 raise DeviceError(self.when_silent)
             time.sleep(POLL_S)
