@@ -37,21 +37,18 @@ def untrained_model(channels=16, rate=125, preset="default"):
 def _random_model(channels, rate, name):
     import numpy as np
 
-    from speechflag.running.model import Model
-    from speechflag.training.export import quantise
-    from speechflag.training.float_net import Shape
+    from speechflag.training.export import quantise, to_model
     from speechflag.training.presets import PRESETS
-    from speechflag_export.convert import with_metadata
 
     random = np.random.default_rng(0)
     preset = PRESETS[name]
     settings = preset.settings(rate, 50, range(channels))
-    inputs = len(settings.floors_q8)
+    shape = preset.shape(settings)
+    inputs = shape.inputs
     settings.on, settings.off = 144, 112
     if not settings.memory:
         settings.centres_q8 = random.integers(0, 2000, inputs).tolist()
         settings.floors_q8 = random.integers(16, 900, inputs).tolist()
-    shape = Shape(inputs, preset.units, preset.depth, preset.activation)
     weights = shape.initial(random)
     weights += random.normal(0, 0.05, len(weights)).astype(np.float32)
     frames = random.normal(0, 30, (200, inputs)).clip(-127, 127).astype(np.int8)
@@ -63,4 +60,4 @@ def _random_model(channels, rate, name):
         "scores": {},
         "trained_on": [],
     }
-    return Model(with_metadata(quantise(shape, weights, frames), settings, metadata))
+    return to_model(quantise(shape, weights, frames), settings, metadata)

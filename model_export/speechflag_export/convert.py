@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from speechflag_export import model_file
-from speechflag_fw.settings import Settings
 
 
 @contextlib.contextmanager
@@ -52,13 +51,6 @@ def to_int8(keras_model: Any, representative_inputs: Iterable[NDArray[Any]]) -> 
         # a scale for each output.
         converter._experimental_disable_per_channel_quantization_for_dense_layers = True
         return converter.convert()
-
-
-def with_metadata(graph: bytes, settings: Settings, metadata: dict[str, Any]) -> bytes:
-    """A converted graph as a detector's model file."""
-    return with_entry(
-        graph, model_file.METADATA_NAME, model_file.unsealed_entry(settings, metadata)
-    )
 
 
 def with_entry(graph: bytes, entry_name: bytes, content: bytes) -> bytes:

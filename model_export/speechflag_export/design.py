@@ -1,7 +1,10 @@
 """The front end's integer coefficients for a sample rate and mains frequency."""
 
 import math
+from collections.abc import Sequence
+from itertools import zip_longest
 
+_MOST_LINES = 7  # the kernels take eight trackers, and one is for DC
 _HIGH_PASS_HZ = 2.0
 _MAINS_WIDTH_HZ = 6.0
 _HARMONIC_WIDTH_HZ = 3.0
@@ -24,11 +27,14 @@ def _feedback(width_hz: float, rate: int) -> float:
     return 2 * tangent / (1 + tangent)
 
 
-def trackers(rate: int, mains: int) -> list[tuple[int, int, int, int]]:
-    """`Settings.trackers`: a high-pass and the notches."""
+def trackers(rate: int, mains: int | Sequence[int]) -> list[tuple[int, int, int, int]]:
+    """`Settings.trackers`: a high-pass, and the notches for one mains frequency or for both."""
+    hums = [mains] if isinstance(mains, int) else mains
+    by_harmonic = zip_longest(*(mains_lines(rate, hum) for hum in hums))
+    lines = list(dict.fromkeys(line for group in by_harmonic for line in group if line))
     sections = [(16384, 0, round(4096 * _feedback(_HIGH_PASS_HZ, rate)), 0)]
-    for index, hertz in enumerate(mains_lines(rate, mains)):
-        gain = 4096 * _feedback(_HARMONIC_WIDTH_HZ if index else _MAINS_WIDTH_HZ, rate)
+    for index, hertz in enumerate(lines[:_MOST_LINES]):
+        gain = 4096 * _feedback(_MAINS_WIDTH_HZ if index < len(hums) else _HARMONIC_WIDTH_HZ, rate)
         cosine = math.cos(2 * math.pi * hertz / rate)
         if rate - 2 * hertz <= 1:  # here a second order would have a pole that nothing damps
             sections.append((-16384, 0, -round(gain / 2), 0))
@@ -45,3 +51,8 @@ def band_pass(rate: int, low_hz: float, high_hz: float) -> tuple[int, int, int]:
     cosine = math.cos(high + low) / math.cos(high - low)
     gain = round(8192 * feedback)
     return gain, round(16384 * (2 - feedback) * cosine), 2 * gain - 16384
+
+
+def transform_points(frame: int, padding: int = 3) -> int:
+    """`Settings.transform`: the least power of two with `padding` points for each sample."""
+    return 1 << (padding * frame - 1).bit_length()

@@ -80,11 +80,16 @@ def _parse(data: bytes, name: str) -> ModelFile:
 
 def find_entry(data: bytes, entry_name: bytes = METADATA_NAME) -> bytes | None:
     """The metadata entry of this name in a .tflite file."""
+    buffer = _find_buffer(data, entry_name)
+    return None if buffer is None else buffer.DataAsNumpy().tobytes()
+
+
+def _find_buffer(data: bytes, entry_name: bytes) -> Any:
     model = tflite.Model.GetRootAs(data)
     for index in range(model.MetadataLength()):
         entry = model.Metadata(index)
         if entry.Name() == entry_name:
-            return model.Buffers(entry.Buffer()).DataAsNumpy().tobytes()
+            return model.Buffers(entry.Buffer())
     return None
 
 
@@ -116,9 +121,15 @@ def seal(data: bytes) -> bytes:
 
 
 def rewrite(data: bytes, settings: Settings, metadata: dict[str, Any]) -> bytes:
-    """The same net with slightly changed settings or metadata."""
+    """The same net with other settings or metadata."""
     old = find_entry(data) or b""
     new = unsealed_entry(settings, metadata).rstrip().ljust(len(old))
-    if len(new) > len(old):
-        raise InputError("the model has no room for this change. Train it again")
-    return seal(data.replace(old, new, 1))
+    if len(new) == len(old):
+        return seal(data.replace(old, new, 1))
+    # A flatbuffer's offsets point forward, so a longer entry can go at the end of the file.
+    table = _find_buffer(data, METADATA_NAME)._tab
+    pointer = table.Pos + table.Offset(4)
+    grown = bytearray(data.replace(old, bytes(len(old)), 1))
+    grown += bytes(-(len(grown) + 4) % 16)
+    struct.pack_into("<I", grown, pointer, len(grown) - pointer)
+    return seal(bytes(grown) + struct.pack("<I", len(new)) + new)

@@ -1,5 +1,6 @@
 """`Settings` to and from the JSON in a model's metadata, checked against the kernels' limits."""
 
+import copy
 from collections.abc import Iterable
 from typing import Any
 
@@ -83,6 +84,17 @@ def input_count(settings: Settings) -> int:
     """How many values the net takes for each frame."""
     kinds = len(kinds_of(settings.views)) + len(kinds_of(settings.rest_views))
     return kinds * (ids.POOLS if settings.pooled else len(settings.channels))
+
+
+def with_channels(settings: Settings, columns: Iterable[int]) -> Settings:
+    """A copy that reads these columns: as many as before, or any number if it pools them."""
+    moved = copy.copy(settings)
+    moved.channels = tuple(int(column) for column in columns)
+    if settings.pooled:  # where all channels have the same centres and floors
+        before, after = len(settings.channels), range(len(moved.channels))
+        moved.centres_q8 = [value for value in settings.centres_q8[::before] for _ in after]
+        moved.floors_q8 = [value for value in settings.floors_q8[::before] for _ in after]
+    return moved
 
 
 def kinds_of(views: Iterable[tuple[int, Iterable[int]]]) -> list[tuple[int, int]]:

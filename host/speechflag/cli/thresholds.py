@@ -4,20 +4,22 @@ import argparse
 import json
 from pathlib import Path
 
+from speechflag.common.errors import InputError
 from speechflag.common.files import check_writable
-from speechflag.running.model import load_model
+from speechflag.running.model import STARTER_PATH, load_model
 
 _KEYS = {
-    "on": "the flag rises at this score, 1-255; alone, it takes --off along",
+    "on": "the flag rises at this score, 1-255; if you change only this, --off moves with it",
     "off": "the flag falls below this score",
     "on_frames": "frames in a row that it takes to rise",
     "off_frames": "frames in a row that it takes to fall",
-    "idle_margin": "how much higher the score must be after 8 s with no clear word; 0 for none",
+    "idle_margin": "how much higher the score must be after a silence; 0 for no higher",
+    "pause_frames": "frames in a row that it takes to fall, in running talk",
 }
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", type=Path, metavar="MODEL.tflite")
+    parser.add_argument("model", type=Path, metavar="MODEL", help="a .tflite file, or starter")
     for key, meaning in _KEYS.items():
         parser.add_argument(f"--{key.replace('_', '-')}", type=int, metavar="N", help=meaning)
     parser.add_argument("--out", type=Path, help="write here, and leave MODEL as it is")
@@ -27,6 +29,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     old = load_model(args.model)
     model = old.with_thresholds(**{key: getattr(args, key) for key in _KEYS})
+    if old.path == STARTER_PATH and model is not old and not args.out:
+        raise InputError("starter is part of the package. Write the changed model with --out")
     if args.out:
         check_writable(args.out, ".tflite")
     if args.out or model is not old:

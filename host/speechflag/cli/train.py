@@ -53,7 +53,9 @@ def training_options(args: argparse.Namespace) -> TrainOptions:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", nargs="+", type=Path, metavar="DATA", help="recordings or folders")
-    parser.add_argument("--out", required=True, type=Path, metavar="MODEL.tflite")
+    parser.add_argument(
+        "--out", required=True, type=Path, metavar="MODEL.tflite", help="where to write the model"
+    )
     add_training_options(parser)
     add_read_options(parser)
 
@@ -68,12 +70,12 @@ def main(args: argparse.Namespace) -> int:
     model.save(args.out)
     scores, settings = model.metadata["scores"], model.settings
     print(
-        f"{args.out}: {model.metadata['preset']}, {len(settings.channels)} channel(s) at "
-        f"{model.rate} Hz, {len(model.data) / 1000:.0f} kB, on at {settings.on}, off below "
-        f"{settings.off}\n"
+        f"{args.out}\n"
+        f"{model.metadata['preset']}, {len(settings.channels)} channel(s) at {model.rate} Hz, "
+        f"{len(model.data) / 1000:.0f} kB, on at {settings.on}, off below {settings.off}\n"
         f"validation: F1 {scores['f1']:.3f} (always speech {scores['always_speech_f1']:.3f}), "
-        f"balanced accuracy {scores['balanced_accuracy']:.3f}, "
-        f"{scores['false_starts_per_min']:.1f} false starts a minute\n"
+        f"balanced accuracy {scores['balanced_accuracy']:.3f},\n"
+        f"            {scores['false_starts_per_min']:.1f} false starts a minute of silence\n"
         "Those frames chose the thresholds; 'speechflag crossval' gives a fair estimate."
     )
     if scores["balanced_accuracy"] < _NEAR_CHANCE:

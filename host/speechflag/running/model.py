@@ -3,6 +3,7 @@
 import copy
 import hashlib
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,25 +14,41 @@ from speechflag.common.errors import InputError
 from speechflag.common.files import write_atomically
 from speechflag.recordings.channels import channel_key, find_channel
 from speechflag.recordings.recording import Recording
-from speechflag.running.engines import open_engine
-from speechflag_export import model_file
-from speechflag_export.settings_json import FEATURE_NAMES, signal_name
+from speechflag.running.engines import open_pipeline
+from speechflag_export import design, model_file
+from speechflag_export.settings_json import (
+    FEATURE_NAMES,
+    MAX_COLUMN,
+    kinds_of,
+    signal_name,
+    with_channels,
+)
 from speechflag_fw.detector import Detector
-from speechflag_fw.kernels.numpy_pipeline import NumpyPipeline
+from speechflag_fw.settings import MAX_CHANNELS, MAX_RATE, MIN_RATE, Settings
 
 if TYPE_CHECKING:
+    from speechflag_fw.detector import Pipeline
     from speechflag_fw.events import Output
 
 _MAX_FILE_BYTES = 16 << 20
+_POOL_NAMES = ("mean of channels", "highest channel", "lowest channel")
+
+TALK_FRAMES = 25  # a second, which few single words last
+STARTER = "starter"
+STARTER_PATH = Path(__file__).with_name("starter.tflite")
 
 
 class Model:
-    """A detector. `rate`, `channel_names`, `metadata`, `with_thresholds` and `save` are public."""
+    """A detector, as `train`, `calibrate` and `load_model` give it.
+
+    Public are `rate` (Hz), `channel_names`, `mains` (the hums that it removes, in Hz), `metadata`,
+    `save` and `with_thresholds`. A model never changes; its methods return new ones.
+    """
 
     def __init__(self, data: bytes, path: Path | None = None) -> None:
         self.data = data
         self.path = path
-        self.name = str(path) if path else "the model"
+        self.name = STARTER if path == STARTER_PATH else str(path or "the model")
         self.settings, self.layers, self.metadata = model_file.read_model(data, self.name)
         self.rate = self.settings.rate
         self.channel_names: tuple[str, ...] = tuple(self.metadata["channel_names"])
@@ -41,17 +58,37 @@ class Model:
         return hashlib.sha256(self.data).hexdigest()
 
     @property
+    def mains(self) -> tuple[int, ...]:
+        stored = self.metadata["mains"]
+        return tuple(stored) if isinstance(stored, list) else (stored,)
+
+    @property
+    def wiring(self) -> dict[str, Any] | None:
+        """The board's channel settings during the training recordings, if those said."""
+        return self.metadata.get("wiring")
+
+    @property
+    def any_channels(self) -> bool:
+        """Whether it has no channels of its own, and reads whichever a source offers."""
+        return bool(self.metadata.get("any_channels"))
+
+    @property
+    def any_rate(self) -> bool:
+        return "bands_hz" in self.metadata
+
+    @property
     def input_names(self) -> list[tuple[str, str]]:
-        """The channel and feature of each input of the net."""
+        """The channel (or pool of channels) and the feature of each input of the net."""
+        settings = self.settings
         return [
-            (channel, f"{signal_name(signal)} {FEATURE_NAMES[feature]}")
-            for signal, features in self.settings.views
-            for feature in features
-            for channel in self.channel_names
+            (place, f"{signal_name(signal)} {FEATURE_NAMES[feature]}{suffix}")
+            for views, suffix in ((settings.views, ""), (settings.rest_views, " above rest"))
+            for signal, feature in kinds_of(views)
+            for place in (_POOL_NAMES if settings.pooled else self.channel_names)
         ]
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the .tflite file, atomically."""
+        """Write the .tflite file. It appears whole or not at all."""
         write_atomically(Path(path), self.data)
 
     def with_thresholds(
@@ -61,13 +98,22 @@ class Model:
         on_frames: int | None = None,
         off_frames: int | None = None,
         idle_margin: int | None = None,
+        pause_frames: int | None = None,
     ) -> "Model":
-        """The same net with another flag rule. Where only `on` moves, `off` moves with it."""
+        """The same net with another flag rule. Scores run from 0 to 255; a frame is some 40 ms.
+
+        The flag rises after `on_frames` scores of `on` or more, and falls after `off_frames` below
+        `off`, or `pause_frames` in running talk. After a silence the score must first reach
+        `on + idle_margin`. If you change `on` and not `off`, `off` moves with it.
+
+            stricter = model.with_thresholds(on=190)
+        """
         settings = copy.copy(self.settings)
         changes = {"on": on, "off": off, "on_frames": on_frames, "off_frames": off_frames}
-        for key, value in {**changes, "idle_margin": idle_margin}.items():
+        changes |= {"idle_margin": idle_margin, "pause_frames": pause_frames}
+        for key, value in changes.items():
             if value is not None:
-                least = 1 if key in changes else 0
+                least = 0 if key == "idle_margin" else 1
                 if value not in range(least, 256):
                     raise InputError(f"{key} is {value}. Give a whole number from {least} to 255")
                 setattr(settings, key, int(value))
@@ -78,48 +124,117 @@ class Model:
                 f"off ({settings.off}) is above on ({settings.on}), so the flag would flicker. "
                 "Lower off or raise on"
             )
+        if pause_frames is not None:
+            settings.talk_frames = settings.talk_frames or TALK_FRAMES
+        elif settings.talk_frames:  # a sentence never ends sooner than a word would
+            settings.pause_frames = max(settings.pause_frames, settings.off_frames)
         if vars(settings) == vars(self.settings):
             return self
         # The stored scores were measured with the old rule.
-        metadata: dict[str, Any] = {**self.metadata, "scores": {}}
+        return self._with(settings, {**self.metadata, "scores": {}})
+
+    def adapted(
+        self,
+        rate: int | None = None,
+        mains: int | None = None,
+        channels: Sequence[int] | None = None,
+    ) -> "Model":
+        """The same net for a source with this rate and hum, read from these columns (from 0).
+
+        Only a model like `starter` takes another rate, and only one that pools its channels
+        takes another number of them.
+        """
+        settings, metadata = copy.copy(self.settings), dict(self.metadata)
+        if rate and rate != self.rate:
+            if not self.any_rate or not MIN_RATE <= rate <= MAX_RATE:
+                raise InputError(self._wrong_rate("the signal", rate))
+            settings.rate = rate
+            settings.hop = round(self.settings.hop * rate / self.rate)
+            settings.frame = 2 * settings.hop
+            settings.transform = design.transform_points(settings.frame)
+            settings.bands = [design.band_pass(rate, *band) for band in metadata["bands_hz"]]
+        if mains and mains not in self.mains:
+            metadata["mains"] = mains
+        if (settings.rate, metadata["mains"]) != (self.rate, self.metadata["mains"]):
+            settings.trackers = design.trackers(settings.rate, metadata["mains"])
+        if channels is not None and (self.any_channels or tuple(channels) != settings.channels):
+            self._check_channels(channels)
+            settings = with_channels(settings, channels)
+            metadata["channel_names"] = [f"ch{column + 1}" for column in channels]
+            metadata.pop("any_channels", None)
+        if vars(settings) == vars(self.settings) and metadata == self.metadata:
+            return self
+        return self._with(settings, metadata)
+
+    def for_recording(self, recording: Recording) -> "Model":
+        """This model as it runs on a recording, which may have no rows yet. Safe to repeat."""
+        model = self.adapted(rate=recording.rate) if self.any_rate else self
+        if self.any_channels or (
+            self.settings.pooled and recording.selected and not model._find_columns(recording)
+        ):
+            model = model.adapted(channels=recording.columns)
+        model.columns_in(recording)
+        return model
+
+    def pipeline(self, engine: str = "builtin") -> "Pipeline":
+        """The kernels that turn board rows into scores."""
+        return open_pipeline(engine, self.data, self.settings, self.layers)
+
+    def detector(self, output: "Output", frames: bool = False, engine: str = "builtin") -> Detector:
+        """The firmware's detector for this model, ready for board rows."""
+        return Detector(self.settings, self.pipeline(engine), output, frames)
+
+    def _with(self, settings: Settings, metadata: dict[str, Any]) -> "Model":
         return Model(model_file.rewrite(self.data, settings, metadata), self.path)
 
-    def detector(
-        self,
-        output: "Output",
-        frames: bool = False,
-        engine: str = "builtin",
-        words: Path | None = None,
-    ) -> Detector:
-        """The firmware's detector for this model, ready for board rows."""
-        pipeline = NumpyPipeline(self.settings, open_engine(engine, self.data, self.layers))
-        if words is None:
-            return Detector(self.settings, pipeline, output, frames)
-        from speechflag.decode.live import word_detector
+    def _check_channels(self, columns: Sequence[int]) -> None:
+        settings = self.settings
+        own, count = len(settings.channels), len(columns)
+        if not settings.pooled and count != own:
+            raise InputError(
+                f"{self.name} needs {own} channels, and {count} were chosen. Choose {own} with "
+                "--channels"
+            )
+        if settings.pooled and not 2 <= count <= MAX_CHANNELS:
+            raise InputError(
+                f"{self.name} needs 2 to {MAX_CHANNELS} channels, and there are {count}. Choose "
+                "them with --channels, or train a model for this headset"
+            )
+        if max(columns) > MAX_COLUMN:
+            raise InputError(f"a model reads only the first {MAX_COLUMN + 1} channels of a source")
 
-        return word_detector(words, self.settings, pipeline, output, frames)
+    def _wrong_rate(self, source: str, rate: int) -> str:
+        if self.any_rate:
+            return (
+                f"{source} is at {rate} Hz, but {self.name} runs at {MIN_RATE} to {MAX_RATE} Hz. "
+                "Correct --rate if it is wrong, or resample the signal to 250 Hz"
+            )
+        return (
+            f"{source} is at {rate} Hz, but {self.name} needs {self.rate} Hz. Correct --rate if "
+            f"it is wrong, or train a model with --target-rate {rate}"
+        )
+
+    def _find_columns(self, recording: Recording) -> tuple[int, ...] | None:
+        """Where all of its own channels are among the chosen ones, if they are."""
+        names = recording.channel_names
+        found: list[int | None] = list(self.settings.channels)
+        if _has_names(self.channel_names) and _has_names(names):
+            found = [find_channel(names, name) for name in self.channel_names]
+        columns = tuple(each for each in found if each is not None and each in recording.columns)
+        return columns if len(columns) == len(found) else None
 
     def columns_in(self, recording: Recording) -> tuple[int, ...]:
         """Where this model's channels are: by name if both sides have names, else by number."""
         if recording.rate != self.rate:
-            raise InputError(
-                f"{recording.name} is at {recording.rate} Hz, but {self.name} needs {self.rate} "
-                "Hz. Correct --rate if it is wrong, or train a model with --target-rate "
-                f"{recording.rate}"
-            )
-        names, chosen = recording.channel_names, recording.columns
-        by_name = _has_names(self.channel_names) and _has_names(names)
-        if by_name:
-            found = [find_channel(names, name) for name in self.channel_names]
-        else:
-            found = list(self.settings.channels)
-        columns = tuple(column for column in found if column is not None and column in chosen)
-        if len(columns) == len(found):
+            raise InputError(self._wrong_rate(recording.name, recording.rate))
+        if columns := self._find_columns(recording):
             return columns
+        names, chosen = recording.channel_names, recording.columns
+        if recording.selected and len(chosen) == len(self.channel_names):
+            return chosen
+        by_name = _has_names(self.channel_names) and _has_names(names)
         wanted = self.channel_names if by_name else [str(i + 1) for i in self.settings.channels]
         offered = [names[column] if by_name else str(column + 1) for column in chosen]
-        if recording.selected and len(chosen) == len(found):
-            return chosen
         raise InputError(
             f"{self.name} needs {len(wanted)} channels ({', '.join(wanted)}), but "
             f"{recording.name} gives {len(offered)} ({', '.join(offered)}). Use a recording with "
@@ -142,14 +257,22 @@ def _has_names(names: tuple[str, ...]) -> bool:
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
-    """Read and check a .tflite file made by `train`."""
+    """Read and check a .tflite file made by `train` or `calibrate`.
+
+    "starter" is the model that comes with the package, unless a file has that name. Raises
+    InputError for a file that is missing, damaged or no speechflag detector.
+
+        model = speechflag.load_model("starter")
+    """
+    if os.fspath(path) == STARTER and not os.path.isfile(path):
+        path = STARTER_PATH
     try:
         with open(path, "rb") as file:
             data = file.read(_MAX_FILE_BYTES + 1)
     except OSError as error:
         raise InputError(
             f"cannot read the model {path}: {error.strerror}. Give a file made by "
-            "'speechflag train'"
+            "'speechflag train', or 'starter' for the model in the box"
         ) from error
     if len(data) > _MAX_FILE_BYTES:
         raise InputError(

@@ -1,6 +1,7 @@
 """A simulated wearer. Its data shows that the pipeline works, never how accurate it is."""
 
 import io
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,10 @@ from speechflag.common.files import write_atomically
 from speechflag.labels import sidecar_path, write_labels
 from speechflag.labels.intervals import Interval
 from speechflag.recordings.recording import Recording
+from speechflag.simulation.face import Face
+from speechflag.simulation.life import ACTIVITIES, BACKGROUND, hum
+from speechflag.simulation.noise import log_uniform
+from speechflag.simulation.talk import Talker
 
 Signal = NDArray[np.float64]
 
@@ -18,14 +23,22 @@ _WEARER_SEED = 2021
 _RHYTHMS = ((4, 8, 4.0), (8, 12, 9.0), (13, 25, 3.0))  # Hz, Hz, µV RMS: theta, alpha, beta
 _MUSCLE_FROM_HZ = 20
 _MUSCLE_UV = 30.0
+_REST_UV = 10.0
 _RAMP_SECONDS = 0.04
 
 
 def simulate_wearer(
-    seconds: float, channels: int = 16, rate: int = 125, mains: int = 50, seed: int = 0
+    seconds: float,
+    channels: int = 16,
+    rate: int = 125,
+    mains: int = 50,
+    seed: int = 0,
+    life: bool = False,
 ) -> Recording:
     """Rhythms, drift, mains and blinks, with a labelled word about every 5 s.
 
+    With `life`, words and sentences come between long rests, and the wearer has a heartbeat,
+    swallows, chews, clenches and walks, while electrodes pop, cables sway and the hum changes.
     `seed` changes the take and not the wearer, so a model trained on one take suits another.
     The first channels lie on the forehead and the last beside the jaw.
     """
@@ -34,19 +47,26 @@ def simulate_wearer(
     time = np.arange(round(seconds * rate)) / rate
     shape = (len(time), channels)
 
-    words = _words(take, seconds)
-    muscle = _noise(take, shape, rate, _MUSCLE_FROM_HZ, rate / 2)
-    jaw = _noise(take, shape, rate, 1, 6)
-    effort = _effort(take, time, words)[:, None] * np.linspace(1, 0.25, channels)[::-1]
-    signal = effort * (_MUSCLE_UV * muscle + 15 * jaw)
+    nearness = np.linspace(0.25, 1, channels)
+    activities: tuple[Interval, ...] = ()
+    if life:
+        face = Face(take, seconds, channels, rate)
+        words, activities = _live(face, nearness, mains)
+        signal = _REST_UV * face.signal().astype(np.float64)
+    else:
+        words = _words(take, seconds)
+        muscle = _noise(take, shape, rate, _MUSCLE_FROM_HZ, rate / 2)
+        jaw = _noise(take, shape, rate, 1, 6)
+        effort = _effort(take, time, words)[:, None] * nearness
+        signal = effort * (_MUSCLE_UV * muscle + 15 * jaw)
 
     signal += 8 * _noise(take, shape, rate, 0.5, rate / 2, slope=0.5)
     signal += 40 * _noise(take, shape, rate, 0.005, 0.2, slope=1)
     for low, high, size in _RHYTHMS:
         swell = 1 + 0.3 * _noise(take, (len(time), 1), rate, 0.05, 0.5)
         signal += size * swell * _noise(take, shape, rate, low, high)
-    hum = np.sin(2 * np.pi * mains * time[:, None] + take.uniform(0, 2 * np.pi, channels))
-    signal += wearer.uniform(5, 25, channels) * hum
+    steady_hum = np.sin(2 * np.pi * mains * time[:, None] + take.uniform(0, 2 * np.pi, channels))
+    signal += wearer.uniform(5, 25, channels) * steady_hum
     signal += _blinks(take, time)[:, None] * np.exp(-np.arange(channels) / 2)
     # Centred offsets leave a lone channel at zero, inside a ThinkGear's small range.
     offsets = wearer.uniform(-5000, 5000, channels)
@@ -59,6 +79,7 @@ def simulate_wearer(
         format="simulated",
         mains=mains,
         labels=words,
+        activities=activities,
         subject="simulated",
     )
 
@@ -81,7 +102,37 @@ def write_recording(recording: Recording, path: Path) -> None:
     np.savetxt(text, np.column_stack([index, recording.microvolts]), fmt="%.10g", delimiter=", ")
     write_atomically(path, text.getvalue())
     if recording.labels is not None:
-        write_labels(sidecar_path(path), recording.labels)
+        write_labels(sidecar_path(path), recording.labels, recording.activities)
+
+
+def _live(face: Face, nearness: Signal, mains: int) -> tuple[tuple[Interval, ...], ...]:
+    """Give the face its talk, its other activities and all that goes on beneath them."""
+    take = face.random
+    talker = Talker(face, 7 * nearness, 2 * nearness)
+    speech, activities = [], []
+    others = itertools.cycle(ACTIVITIES.items())
+    start = take.uniform(3, 5)
+    for turn in itertools.count(1):
+        if turn % 5:
+            name, length = str(take.choice(_WORDS)), take.uniform(0.5, 1.0)
+            if turn % 2 == 0:
+                name, length = "a sentence", take.uniform(2, 5)
+        else:
+            name, (perform, length, _) = next(others)
+        span = Interval(round(start, 3), round(start + length, 3), name)
+        if span.end > face.seconds - 0.5:
+            break
+        if turn % 5:
+            talker.say(span.start, span.end)
+            speech.append(span)
+        else:
+            perform(face, span.start, span.end)
+            activities.append(span)
+        start = span.end + log_uniform(take, 1.5, 10)
+    for add, _ in BACKGROUND:
+        add(face)
+    hum(face, mains)
+    return tuple(speech), tuple(activities)
 
 
 def _words(take: np.random.Generator, seconds: float) -> tuple[Interval, ...]:

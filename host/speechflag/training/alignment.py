@@ -13,6 +13,7 @@ from speechflag.training.float_net import Floats
 
 REACH_FRAMES = 5
 SPAN_FRAMES = 400
+_WORTH_MOVING = 0.012  # the share of frames that must come to agree; exact labels gain less
 
 
 def aligned(examples: Examples, chances: Floats) -> NDArray[np.bool_]:
@@ -28,7 +29,10 @@ def aligned(examples: Examples, chances: Floats) -> NDArray[np.bool_]:
     for span in examples.spans:
         moved = frames[span] - span.start - np.floor(lags[span]).astype(int)
         truth[span] = examples.truth[span].take(moved, mode="clip")
-    return np.where(examples.train, truth, examples.truth)
+    before, after = (
+        ((chances > 0.5) == each)[examples.train].mean() for each in (examples.truth, truth)
+    )
+    return np.where(examples.train & (after - before > _WORTH_MOVING), truth, examples.truth)
 
 
 def _best_lags(

@@ -1,4 +1,4 @@
-"""Random excerpts of the training frames, varied as wearers and electrodes vary."""
+"""Varies the training frames as wearers and electrodes vary."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,67 +6,83 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from speechflag.training.examples import Mask
 from speechflag.training.float_net import INPUT_STEP, Floats
+from speechflag.training.lessons import Lesson
+from speechflag_export.settings_json import kinds_of
 from speechflag_fw import settings as ids
+from speechflag_fw.settings import Settings
 
-EXCERPT_FRAMES = 64
-_SIGNED = (ids.MEAN, ids.SKEWNESS, ids.SUM)
+EXCERPT_FRAMES = 128
+_NOISE_VALUES = 1 << 21
 
 
 @dataclass(frozen=True)
 class Variation:
-    noise: float = 0.12  # added to every input, in units of its spread
-    gain: float = 0.25  # spread of the logarithm of each input's gain
-    drop: float = 0.2  # chance that a channel is masked
-    shuffle: float = 0.0  # chance that the channels change places
-    warp: float = 0.0  # the logarithm of an excerpt's pace lies within this of 0
-    flip: float = 0.0  # chance that a channel's leads are swapped
-    drop_feature: float = 0.0  # chance that a feature is masked on every channel
-
-
-# People differ in pace, and a few loose electrodes sit differently on each of them.
-ACROSS_PEOPLE = Variation(noise=0.2, shuffle=0.5, warp=0.2, flip=0.15, drop_feature=0.1)
+    noise: float = 0.1  # added to every input, in units of its spread
+    gain: float = 0.15  # spread of the logarithm of each feature's gain
+    warp: float = 0.15  # the logarithm of an excerpt's speed lies within this of 0
+    drop: float = 0.5  # chance that a recording lacks some of its channels
+    swap: float = 0.0  # chance that one channel's leads are swapped
+    swap_all: float = 0.0  # and that all are
 
 
 class Augmenter:
-    """Draws batches from a table of frames whose columns go by feature, then channel."""
+    """For a model with these settings."""
 
     def __init__(
-        self,
-        inputs: NDArray[np.int8],
-        features: Sequence[int],
-        variation: Variation,
-        random: np.random.Generator,
+        self, settings: Settings, variation: Variation, random: np.random.Generator
     ) -> None:
-        self._inputs = inputs.reshape(len(inputs), len(features), -1)
-        self._signed = np.isin(features, _SIGNED)[:, None]
+        kinds = kinds_of((*settings.views, *settings.rest_views))
+        # A frame and its negative have the same minimum-phase twin.
+        self._signed = np.array(
+            [
+                feature in (ids.MEAN, ids.SKEWNESS, ids.SUM) and signal != ids.MINIMUM_PHASE
+                for signal, feature in kinds
+            ]
+        )
+        self._pooled = settings.pooled
         self._variation = variation
         self._random = random
         # Drawing fresh noise for each batch would take as long as the gradient.
-        self._noise = random.standard_normal(1 << 21, np.float32) * np.float32(variation.noise)
+        self._noise = random.standard_normal(_NOISE_VALUES, np.float32)
+        self._noise *= np.float32(variation.noise)
 
-    def batch(self, last_rows: NDArray[np.intp]) -> tuple[Floats, NDArray[np.intp]]:
-        """Excerpts that end at these rows, one after another, and the row of each frame."""
+    def rewired(self, inputs: NDArray[np.int8], live: Mask) -> tuple[NDArray[np.int8], Mask]:
+        """(frames, kinds, channels) with some electrodes missing and some leads swapped."""
+        random, variation, channels = self._random, self._variation, live.shape[1]
+        swapped = (random.random(channels) < variation.swap) ^ (
+            random.random() < variation.swap_all
+        )
+        kept = np.ones(channels, bool)
+        if random.random() < variation.drop:
+            fewest = min(2, channels) if self._pooled else -(-channels // 2)
+            kept = random.permutation(channels) < random.integers(fewest, channels + 1)
+        factors = np.where(self._signed[:, None] & swapped, -1, 1) * kept
+        return inputs * factors.astype(np.int8), live & kept
+
+    def batch(
+        self, lessons: Sequence[Lesson], middles: Sequence[NDArray[np.intp]], window: int
+    ) -> tuple[Floats, Floats, Floats]:
+        """Excerpts around these rows of each lesson, end to end: inputs, truth and importance.
+
+        The last two start at the first frame for which a net of this window has an answer.
+        """
         random, variation = self._random, self._variation
-        count = len(last_rows)
-        _, kinds, channels = self._inputs.shape
-        back = np.arange(1 - EXCERPT_FRAMES, 1)
-        if variation.warp:
-            pace = np.exp(variation.warp * random.uniform(-1, 1, (count, 1)))
-            back = np.rint(pace * back).astype(int)
-        rows = (last_rows[:, None] + back).clip(0, len(self._inputs) - 1)
-        excerpts = self._inputs.take(rows, axis=0)
-        for index in np.flatnonzero(random.random(count) < variation.shuffle):
-            excerpts[index] = excerpts[index].take(random.permutation(channels), axis=2)
-        gains = np.exp(variation.gain * random.standard_normal((count, 1, kinds, channels)))
-        kept = random.random((count, 1, 1, channels)) >= variation.drop
-        gains *= INPUT_STEP * (kept | (2 * kept.sum(axis=3, keepdims=True) < channels))
-        if variation.flip:
-            flipped = random.random((count, 1, 1, channels)) < variation.flip
-            gains *= np.where(flipped & self._signed, -1, 1)
-        if variation.drop_feature:
-            gains *= random.random((count, 1, kinds, 1)) >= variation.drop_feature
-        values = np.multiply(excerpts, gains, dtype=np.float32).reshape(rows.size, -1)
+        offsets = np.arange(EXCERPT_FRAMES) - (EXCERPT_FRAMES + window) // 2
+        pieces = []
+        for each, middle in zip(lessons, middles, strict=True):
+            speed = np.exp(variation.warp * random.uniform(-1, 1, (len(middle), 1)))
+            rows = (middle[:, None] + np.rint(speed * offsets).astype(int)).clip(
+                0, len(each.truth) - 1
+            )
+            pieces.append((each.inputs.take(rows, axis=0), each.truth[rows], each.importance[rows]))
+        inputs, truth, importance = (np.concatenate(column) for column in zip(*pieces, strict=True))
+        kinds = len(self._signed)
+        gains = np.exp(variation.gain * random.standard_normal((len(inputs), 1, kinds), np.float32))
+        values = inputs * (INPUT_STEP * gains).repeat(inputs.shape[2] // kinds, axis=2)
+        values = values.reshape(truth.size, -1)
         start = random.integers(len(self._noise) - values.size)
         values += self._noise[start : start + values.size].reshape(values.shape)
-        return values, rows
+        importance[:, : window - 1] = 0  # their context is the excerpt before
+        return values, truth.ravel()[window - 1 :], importance.ravel()[window - 1 :]

@@ -1,15 +1,13 @@
 """Trains the published nets by scaled conjugate gradient (Møller, Neural Networks 6, 1993)."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
 from itertools import islice
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from speechflag.training.examples import Examples, class_weights
-from speechflag.training.float_net import INPUT_STEP, Floats, Shape, tensorflow
+from speechflag.training.float_net import INPUT_STEP, Floats, Shape
 
 Vector = NDArray[np.float64]
 
@@ -52,20 +50,6 @@ def minimise(
         yield point
 
 
-@cache
-def _objective(shape: Shape) -> Any:
-    tf = tensorflow()
-
-    def objective(weights: Any, inputs: Any, truth: Any, share: Any) -> Any:
-        with tf.GradientTape() as tape:
-            tape.watch(weights)
-            losses = tf.nn.sigmoid_cross_entropy_with_logits(truth, shape.logits(weights, inputs))
-            loss = tf.reduce_mean(tf.cast(share * losses, tf.float64))
-        return loss, tape.gradient(loss, weights)
-
-    return tf.function(objective, autograph=False, reduce_retracing=True)
-
-
 def best_restart(
     shape: Shape, starts: Sequence[Floats], real: Examples, advance: Callable[[float], object]
 ) -> Floats:
@@ -89,7 +73,6 @@ def best_restart(
 def _loss_on(
     shape: Shape, real: Examples, chosen: NDArray[np.bool_]
 ) -> Callable[[Vector], tuple[float, Vector]]:
-    tf = tensorflow()
     rows = np.flatnonzero(chosen)
     rows = rows[:: -(-len(rows) // _MOST_FRAMES)]
     columns = (
@@ -97,10 +80,10 @@ def _loss_on(
         real.truth[rows],
         class_weights(real.truth, chosen)[rows],
     )
-    batch = [tf.constant(column.astype(np.float32)) for column in columns]
+    batch = [column.astype(np.float32) for column in columns]
 
     def loss_and_gradient(point: Vector) -> tuple[float, Vector]:
-        loss, gradient = _objective(shape)(tf.constant(point.astype(np.float32)), *batch)
+        loss, gradient = shape.loss_and_gradient(point.astype(np.float32), *batch)
         return float(loss), np.array(gradient, dtype=float)
 
     return loss_and_gradient

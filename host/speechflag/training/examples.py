@@ -1,34 +1,62 @@
 """Every frame of the training data in one unbroken table, marked for training or validation."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from speechflag.common.errors import InputError
-from speechflag.running.analysis import Stretch, centres, net_inputs
-from speechflag.scoring.metrics import frame_scores
+from speechflag.recordings.recording import Recording
+from speechflag.running.analysis import Stretch, analyse, centres, channel_inputs
+from speechflag.scoring.metrics import frame_scores, runs
+from speechflag_fw.kernels.numpy_normaliser import pool, side_by_side
 from speechflag_fw.settings import MIN_FLOOR_Q8, Settings
+
+Mask = NDArray[np.bool_]
+# Changes (frames, kinds, channels) inputs, and which of those channels are live.
+Vary = Callable[[NDArray[np.int8], Mask], tuple[NDArray[np.int8], Mask]]
 
 _VALIDATION_EVERY = 7  # one block in this many
 _BLOCK_SECONDS = 10
-_GUARD_SECONDS = 0.72  # no frame of one side lies in the context of a frame of the other
+_GUARD_SECONDS = 1.32  # no frame of one side lies in the context of a frame of the other
 _LEAST_FRAMES = 5  # of each class, on each side
 
 
 @dataclass(frozen=True, eq=False)
 class Labelled:
-    """A stretch with the truth of each frame, and whether that frame may be learnt from."""
+    """A stretch of a recording, with the truth of each frame."""
 
+    settings: Settings
     stretch: Stretch
-    truth: NDArray[np.bool_]
-    usable: NDArray[np.bool_]
+    truth: Mask
+    activities: dict[str, Mask]
 
-    @classmethod
-    def of(cls, settings: Settings, stretch: Stretch, speech: NDArray[np.bool_]) -> "Labelled":
-        enough = 2 * stretch.live.sum(axis=1) >= len(settings.channels)
-        return cls(stretch, speech[centres(settings, stretch.sample)], enough)
+    @cached_property
+    def inputs(self) -> NDArray[np.int8]:
+        """(frames, kinds, channels). Read it only once any fixed scaling has been fitted."""
+        return channel_inputs(self.settings, self.stretch)
+
+    @property
+    def usable(self) -> Mask:
+        """The frames with enough live channels for a device to trust them."""
+        channels = len(self.settings.channels)
+        needed = min(2, channels) if self.settings.pooled else channels / 2
+        return self.stretch.live.sum(axis=1) >= needed
+
+
+def labelled_parts(settings: Settings, recording: Recording) -> list[Labelled]:
+    """The device's features of a recording that holds just the channels of `settings`."""
+    speech, parts = recording.speech_mask(), []
+    for stretch in analyse(settings, recording.counts(), recording.present()):
+        rows = centres(settings, stretch.sample)
+        activities: dict[str, Mask] = {}
+        for start, end, name in recording.activities:
+            during = (rows >= start * recording.rate) & (rows < end * recording.rate)
+            activities[name] = activities.get(name, False) | (during & ~speech[rows])
+        parts.append(Labelled(settings, stretch, speech[rows], activities))
+    return parts
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +64,10 @@ class Examples:
     """A row for each frame. Rows of zeros, as after a reset, lie before each of the `spans`."""
 
     inputs: NDArray[np.int8]
-    truth: NDArray[np.bool_]
-    train: NDArray[np.bool_]
-    validation: NDArray[np.bool_]
+    truth: Mask
+    train: Mask
+    validation: Mask
+    busy: Mask  # with a named activity, such as chewing
     spans: list[slice]
 
     def balanced_accuracy(self, chances: NDArray[np.float32]) -> float:
@@ -47,11 +76,11 @@ class Examples:
         return frame_scores(self.truth[held], chances[held] > 0.5)["balanced_accuracy"] or 0.0
 
 
-def split(settings: Settings, parts: Sequence[Labelled]) -> list[NDArray[np.bool_]]:
+def split(settings: Settings, parts: Sequence[Labelled]) -> list[Mask]:
     """For each part, (2, frames): which frames train and which validate, in blocks of time."""
     frame_rate = settings.rate / settings.hop
-    truth = np.concatenate([part.truth for part in parts])
-    usable = np.concatenate([part.usable for part in parts])
+    truth = np.concatenate([np.zeros(0, bool), *(part.truth for part in parts)])
+    usable = np.concatenate([np.zeros(0, bool), *(part.usable for part in parts)])
     block = max(1, min(round(_BLOCK_SECONDS * frame_rate), len(truth) // (2 * _VALIDATION_EVERY)))
     guard = np.ones(2 * round(_GUARD_SECONDS * frame_rate) + 1)
     for turn in range(_VALIDATION_EVERY if len(truth) > len(guard) else 0):
@@ -68,9 +97,7 @@ def split(settings: Settings, parts: Sequence[Labelled]) -> list[NDArray[np.bool
     )
 
 
-def fit_scaling(
-    settings: Settings, parts: Sequence[Labelled], sides: Sequence[NDArray[np.bool_]]
-) -> None:
+def fit_scaling(settings: Settings, parts: Sequence[Labelled], sides: Sequence[Mask]) -> None:
     """Set a fixed normaliser that maps each input's range in the training frames onto int8."""
     features = np.concatenate([part.stretch.features_q8 for part in parts]).astype(int)
     live = np.concatenate([part.stretch.live for part in parts])
@@ -82,24 +109,33 @@ def fit_scaling(
 
 
 def tabulate(
-    settings: Settings,
-    parts: Sequence[Labelled],
-    sides: Sequence[NDArray[np.bool_]],
-    window: int,
+    parts: Sequence[Labelled], sides: Sequence[Mask], window: int, vary: Vary | None = None
 ) -> Examples:
-    """Normalise the parts and join them, for a net that sees `window` frames."""
+    """Join the parts, for a net that sees `window` frames."""
     inputs, marks, spans = [], [], []
     stop = 0
     for part, side in zip(parts, sides, strict=True):
-        inputs.append(np.pad(net_inputs(settings, part.stretch), ((window - 1, 0), (0, 0))))
-        marks.append(np.pad(np.vstack([part.truth, side]), ((0, 0), (window - 1, 0))))
+        values, live = part.inputs, part.stretch.live
+        if vary:
+            values, live = vary(values, live)
+        joined = pool(values, live) if part.settings.pooled else side_by_side(values)
+        inputs.append(np.pad(joined, ((window - 1, 0), (0, 0))))
+        busy = np.any([np.zeros_like(part.truth), *part.activities.values()], axis=0)
+        marks.append(np.pad(np.vstack([part.truth, side, busy]), ((0, 0), (window - 1, 0))))
         stop += len(inputs[-1])
         spans.append(slice(stop - len(part.truth), stop))
-    truth, train, validation = np.concatenate(marks, axis=1)
-    return Examples(np.concatenate(inputs), truth, train, validation, spans)
+    truth, train, validation, busy = np.concatenate(marks, axis=1)
+    return Examples(np.concatenate(inputs), truth, train, validation, busy, spans)
 
 
-def class_weights(truth: NDArray[np.bool_], chosen: NDArray[np.bool_]) -> NDArray[np.float32]:
+def class_weights(truth: Mask, chosen: Mask) -> NDArray[np.float32]:
     """Weights of mean 1 over the chosen frames that make both classes count alike; 0 elsewhere."""
     speech = truth[chosen].mean()
     return (chosen * np.where(truth, 0.5 / speech, 0.5 / (1 - speech))).astype(np.float32)
+
+
+def seconds_where(part: Labelled, mask: Mask) -> list[tuple[float, float]]:
+    """The start and end in the recording of each run of these frames."""
+    settings = part.settings
+    first_row = centres(settings, part.stretch.sample[:1]) - settings.hop / 2
+    return [(a, b) for a, b in ((first_row + runs(mask) * settings.hop) / settings.rate).tolist()]

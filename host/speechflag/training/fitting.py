@@ -1,52 +1,42 @@
 """Training from end to end: features, weights, int8, thresholds, metadata."""
 
-import hashlib
-import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from speechflag.common import wiring
 from speechflag.common.errors import InputError, require
 from speechflag.recordings.recording import Recording
-from speechflag.running.analysis import analyse
 from speechflag.running.detection import Trace, trace
 from speechflag.running.engines import open_engine
 from speechflag.running.model import Model, load_model
+from speechflag.scoring.checks import fingerprint
+from speechflag.simulation.days import Habits
 from speechflag.training import corpus as corpora
-from speechflag.training.adam import Schedule, descend
-from speechflag.training.augment import ACROSS_PEOPLE, Variation
+from speechflag.training.augment import Variation
 from speechflag.training.conjugate_gradient import RESTARTS, best_restart
-from speechflag.training.examples import Examples, Labelled, fit_scaling, split, tabulate
-from speechflag.training.export import quantise, verify
-from speechflag.training.flag_rule import (
-    POOLED_RULE,
-    PUBLISHED_RULE,
-    USUAL_RULE,
-    Held,
-    Rule,
-    choose_rule,
-)
-from speechflag.training.float_net import FloatEngine, Floats, Shape, tensorflow
+from speechflag.training.examples import Examples, fit_scaling, labelled_parts, split
+from speechflag.training.export import quantise, to_model, verify
+from speechflag.training.flag_rule import PUBLISHED_RULE, USUAL_RULE, Held, Rule, choose_rule
+from speechflag.training.float_net import FloatEngine, Floats, Shape
+from speechflag.training.learning import Recipe, Source, learn, table
 from speechflag.training.options import TrainOptions
-from speechflag.training.presets import FEW_CHANNELS, PRESETS, Preset
-from speechflag.training.quiet import quiet_parts
-from speechflag_export import design
-from speechflag_export.convert import with_metadata
-from speechflag_export.graph import read_layers
-from speechflag_export.settings_json import input_count
+from speechflag.training.presets import PRESETS, Preset
+from speechflag_export.settings_json import with_channels
 from speechflag_fw import __version__
 from speechflag_fw.settings import Settings
 
-_log = logging.getLogger(__name__)
-
-_FRAMES_PER_STEP = 12
-_STEPS = (800, 4000)
-_ADAPTATION_STEPS = 200
-_ADAPTATION_RATE = 0.003
-_FAR_WORSE = 0.1
+_ADAPTING = Recipe(steps=400, days=20, learning_rate=0.002, alignments=0)
+_FOR_ANY_WEARER = Recipe(
+    steps=5000,
+    days=400,
+    variation=Variation(swap=0.25, swap_all=0.5),
+    habits=Habits(any_face=True),
+    day_rates=(250, 250, 250, 200, 200, 125),
+)
 
 
 @dataclass(frozen=True)
@@ -65,147 +55,160 @@ class Fit:
 def fit(recordings: Sequence[Recording], options: TrainOptions | None = None) -> Fit:
     """Train on labelled recordings. Equal data and options give an equal file."""
     options = options or TrainOptions()
-    corpora.check_labels(recordings)
+    corpora.check_classes(recordings)
+    require("ai_edge_litert", "train")  # now, and not after the work
     base = load_model(options.base) if options.base else None
     preset_name = base.metadata["preset"] if base else options.preset
-    if base:
-        if preset_name not in PRESETS:
-            raise InputError(
-                f"{base.name} has the unknown preset {preset_name}. Upgrade speechflag"
-            )
-        preset = PRESETS[preset_name]
-        corpus = corpora.for_model(recordings, base)
-        settings = base.settings
-        settings.trackers = design.trackers(corpus.rate, corpus.mains)
-        units, depth = len(base.layers[0].weights), len(base.layers) - 2
-    else:
-        preset = PRESETS[preset_name]
-        corpus = corpora.for_new_model(recordings, options)
-        settings = preset.settings(corpus.rate, corpus.mains, corpus.board_columns)
-        units, depth = preset.units, preset.depth
-    shape = Shape(input_count(settings), units, depth, preset.activation)
-    tensorflow()
+    if base and preset_name not in PRESETS:
+        raise InputError(f"{base.name} has the unknown preset {preset_name}. Upgrade speechflag")
+    preset = PRESETS[preset_name]
     random = np.random.default_rng(options.seed)
-    bar = require("tqdm", "train").tqdm(
+    if base:
+        corpus, settings = corpora.for_model(recordings, base)
+        shape = Shape.of(base.layers)
+        starts = [shape.dequantised(base.layers)]
+    else:
+        corpus = corpora.for_new_model(recordings, options)
+        settings = preset.settings(corpus.rate, corpus.mains, corpus.board_columns, corpus.pooled)
+        shape = preset.shape(settings)
+        starts = [shape.initial(random) for _ in range(RESTARTS)]
+
+    def settings_for(recording: Recording) -> Settings:
+        channels = range(len(recording.channel_names))
+        if recording.rate == settings.rate:
+            return with_channels(settings, channels) if settings.pooled else settings
+        return preset.settings(recording.rate, corpus.mains, channels, corpus.pooled)
+
+    recipe = _recipe(preset, corpus, adapting=base is not None)
+    with require("tqdm", "train").tqdm(
         desc="training",
-        total=1.001,  # the shares add up to 1, give or take rounding
+        total=recipe.work,
         bar_format="{desc} {percentage:3.0f}%|{bar}| {elapsed}",
         disable=None if options.progress else True,
         leave=False,
-    )
-    with bar:
-        real = _real_examples(settings, corpus, shape, keep_scaling=base is not None)
-        silence = tabulate(
-            settings, *quiet_parts(settings, corpus.recordings, random), shape.window
-        )
-        weights = _learn(preset, settings, shape, base, corpus, real, silence, random, bar.update)
-        graph = quantise(shape, weights, real.inputs[real.train])
-    held = _held(graph, settings, real, silence)
-    rule = _rule(preset, base, corpus, held, options.max_false_starts)
-    vars(settings).update(rule._asdict())
+    ) as bar:
+        sources = split_sources(corpus.recordings, settings, settings_for, not base)
+        real = table(sources, shape.window)
+        if preset.optimiser == "scg":
+            days = None
+            weights = best_restart(
+                shape, starts, real, lambda part: bar.update(part * recipe.steps)
+            )
+        else:
+            weights, days = learn(
+                shape,
+                starts[0],
+                sources,
+                settings,
+                settings_for,
+                corpus.mains,
+                recipe,
+                random,
+                bar.update,
+            )
     metadata = {
         "speechflag": __version__,
         "preset": preset_name,
         "seed": options.seed,
-        "mains": corpus.mains,
-        "channel_names": corpus.channel_names,
-        "scores": {key: round(value or 0.0, 4) for key, value in held.scores(rule).items()},
-        "adapted_from": base.sha256 if base else None,
-        "trained_on": [*(base.metadata["trained_on"] if base else ()), *map(_source, recordings)],
+        **describe(corpus, recordings, base),
     }
-    model = Model(with_metadata(graph, settings, metadata))
+    if preset.any_wearer and not base:
+        metadata["bands_hz"] = preset.bands_hz
+    usual = Rule.of(settings) if base else USUAL_RULE if preset.tuned_flag else PUBLISHED_RULE
+    tuned = preset.tuned_flag or options.max_false_starts is not None
+    model = finish(
+        shape, weights, settings, metadata, real, days, usual, tuned, options.max_false_starts
+    )
     verify(model, real.inputs[real.validation])
     return Fit(model, shape, weights)
 
 
-def _real_examples(
-    settings: Settings, corpus: corpora.Corpus, shape: Shape, keep_scaling: bool
-) -> Examples:
-    parts = []
-    for recording in corpus.recordings:
-        speech = recording.speech_mask()
-        stretches = analyse(settings, recording.counts(), recording.present())
-        parts += [Labelled.of(settings, stretch, speech) for stretch in stretches]
-    sides = split(settings, parts)
-    if not settings.memory and not keep_scaling:
-        fit_scaling(settings, parts, sides)
-    return tabulate(settings, parts, sides, shape.window)
-
-
-def _learn(
-    preset: Preset,
-    settings: Settings,
+def finish(
     shape: Shape,
-    base: Model | None,
-    corpus: corpora.Corpus,
+    weights: Floats,
+    settings: Settings,
+    metadata: dict[str, Any],
     real: Examples,
-    silence: Examples,
-    random: np.random.Generator,
-    advance: Callable[[float], object],
-) -> Floats:
-    starts = [shape.initial(random) for _ in range(RESTARTS)]
-    if base:
-        starts = [shape.dequantised(base.layers)]
-    if preset.optimiser == "scg":
-        weights = best_restart(shape, starts, real, advance)
-    else:
-        schedule = _schedule(corpus, real, adapting=base is not None)
-        features = [feature for _, viewed in settings.views for feature in viewed]
-        weights = descend(shape, starts[0], real, silence, features, schedule, random, advance)
-    return _tempered(shape, starts[0], weights, real) if base else weights
+    days: Examples | None,
+    usual: Rule,
+    tuned: bool = True,
+    max_false_starts: float | None = None,
+) -> Model:
+    """Quantise, choose the flag's rule on the int8 scores, and make the model file."""
+    seen = [real.inputs[real.train], *([days.inputs] if days else [])]
+    layers = quantise(shape, weights, np.concatenate(seen))
+    draft = to_model(layers, settings, metadata)
+    held = held_out(draft, real)
+    rule = usual
+    if tuned:
+        rule = choose_rule(held, held_out(draft, days) if days else None, usual, max_false_starts)
+    settings = draft.settings
+    vars(settings).update(rule._asdict())
+    scores = {key: round(value or 0.0, 4) for key, value in held.scores(rule).items()}
+    return to_model(layers, settings, {**metadata, "scores": scores})
 
 
-def _tempered(shape: Shape, pooled: Floats, adapted: Floats, real: Examples) -> Floats:
-    """Go halfway, unless that is far worse: a minute of data also teaches its own quirks."""
-    halfway = (pooled + adapted) / 2
-    half, whole = (
-        real.balanced_accuracy(shape.chances(w, real.inputs)) for w in (halfway, adapted)
-    )
-    return adapted if whole > half + _FAR_WORSE else halfway
+def held_out(model: Model, examples: Examples) -> Held:
+    """The model's scores for the validation frames."""
+    engine = open_engine("builtin", model.data, model.layers)
+    blocks = np.array_split(examples.inputs, len(examples.inputs) // 2048 + 1)
+    score, held = np.concatenate([engine.run(block) for block in blocks]), examples.validation
+    return Held(model.settings, score[held], examples.truth[held], examples.busy[held])
 
 
-def _schedule(corpus: corpora.Corpus, real: Examples, adapting: bool) -> Schedule:
-    if adapting:
-        return Schedule(_ADAPTATION_STEPS, Variation(), _ADAPTATION_RATE, align_at=())
-    steps = int(np.clip(real.train.sum() // _FRAMES_PER_STEP, *_STEPS))
-    if _pooled(corpus):
-        return Schedule(steps, ACROSS_PEOPLE, quiet_excerpts=6)
-    return Schedule(steps, Variation())
+def split_sources(
+    recordings: Sequence[Recording],
+    settings: Settings,
+    settings_for: Callable[[Recording], Settings],
+    new_scaling: bool = False,
+) -> list[Source]:
+    """The recordings' frames, each marked for training or validation."""
+    by_recording = [labelled_parts(settings_for(each), each) for each in recordings]
+    parts = [part for own in by_recording for part in own]
+    sides = split(settings, parts)
+    if new_scaling and not settings.memory:
+        fit_scaling(settings, parts, sides)
+    remaining = iter(sides)
+    return [
+        Source(recording, own, [next(remaining) for _ in own])
+        for recording, own in zip(recordings, by_recording, strict=True)
+    ]
 
 
-def _pooled(corpus: corpora.Corpus) -> bool:
-    """Not a cap, nor one wearer: there, where a signal comes from is worth knowing."""
-    people = len({recording.subject for recording in corpus.recordings})
-    return people >= 3 and len(corpus.channel_names) <= FEW_CHANNELS
-
-
-def _held(graph: bytes, settings: Settings, real: Examples, silence: Examples) -> Held:
-    engine = open_engine("builtin", graph, read_layers(graph))
-    score, quiet_score = (engine.run(each.inputs)[each.validation] for each in (real, silence))
-    return Held(score, real.truth[real.validation], quiet_score, settings.rate / settings.hop)
-
-
-def _rule(
-    preset: Preset,
-    base: Model | None,
-    corpus: corpora.Corpus,
-    held: Held,
-    max_false_starts: float | None,
-) -> Rule:
-    if not preset.tuned_flag and max_false_starts is None:
-        return PUBLISHED_RULE
-    usual = POOLED_RULE if _pooled(corpus) else USUAL_RULE
-    if base:
-        kept = base.settings
-        usual = usual._replace(on=kept.on, off=kept.off, idle_margin=kept.idle_margin)
-    return choose_rule(held, usual, max_false_starts)
-
-
-def _source(recording: Recording) -> dict[str, Any]:
-    """Enough to recognise a recording again, with no signal and no folder of the user's."""
-    return {
-        "name": Path(recording.name).name,
-        "subject": recording.subject,
-        "seconds": round(recording.duration, 1),
-        "sha256": hashlib.sha256(recording.counts().tobytes()).hexdigest(),
+def describe(
+    corpus: corpora.Corpus, recordings: Sequence[Recording], base: Model | None
+) -> dict[str, Any]:
+    """The metadata that says what a model reads and what it was made from."""
+    sources = [
+        # Enough to recognise a recording again, with no signal and no folder of the user's.
+        {
+            "name": Path(each.name).name,
+            "subject": each.subject,
+            "seconds": round(each.duration, 1),
+            "sha256": fingerprint(each),
+        }
+        for each in recordings
+    ]
+    optional = {
+        "wiring": wiring.shared(each.wiring for each in recordings),
+        "any_channels": corpus.any_channels,
     }
+    return {
+        "mains": list(corpus.mains) if corpus.mains[1:] else corpus.mains[0],
+        "channel_names": corpus.channel_names,
+        "adapted_from": base.sha256 if base else None,
+        "trained_on": [*(base.metadata["trained_on"] if base else ()), *sources],
+        **{key: value for key, value in optional.items() if value},
+    }
+
+
+def _recipe(preset: Preset, corpus: corpora.Corpus, adapting: bool) -> Recipe:
+    if adapting:
+        return _ADAPTING
+    if preset.any_wearer:
+        return _FOR_ANY_WEARER
+    minutes = sum(each.duration for each in corpus.recordings) / 60
+    recipe = Recipe(int(np.clip(150 * minutes, 700, 3000)), int(np.clip(8 * minutes, 25, 160)))
+    if corpus.pooled:
+        return replace(recipe, variation=Variation(swap=0.15), habits=Habits(any_face=True))
+    return recipe

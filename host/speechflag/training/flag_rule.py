@@ -1,26 +1,29 @@
-"""Chooses the thresholds and hysteresis of the flag, on validation frames."""
+"""Chooses the flag's thresholds and waits on validation frames, with the device's own rule."""
 
 import logging
-from itertools import product
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from speechflag.scoring.metrics import (
-    Scores,
-    false_starts_per_min,
-    frame_scores,
-    runs,
-)
-from speechflag_fw.detector import AWAKE_SECONDS, wake_score
+from speechflag.running.model import TALK_FRAMES
+from speechflag.scoring.day import Tally, tally_flags
+from speechflag.scoring.metrics import Scores, false_starts_per_min, frame_scores, runs
+from speechflag_fw.detector import FlagRule
 from speechflag_fw.kernels.numpy_arithmetic import Ints
+from speechflag_fw.settings import Settings
 
 _log = logging.getLogger(__name__)
 
-_FALSE_START_COST = 0.0002  # of F1, for each one a minute
-_QUIET_START_COST = 0.001  # for each one in the made-up silences
-_WAIT_COST = 0.003  # for each frame by which the flag is late
+# Costs, in units of the mean of F1 and balanced accuracy.
+_FALSE_START_COST = 0.0002  # for each one a minute
+_BREAK_COST = 0.03  # for one in each utterance
+_ONSET_COST = 0.0001  # for each millisecond
+_STARTS_AN_HOUR = 20  # in made-up rest, which is far more eventful than real rest
+_WAKE_SCORES = (216, 224, 230, 236, 240, 244, 247, 250)
+_WAKING_MAY_COST = 0.03  # of the score on real validation frames
 
 
 class Rule(NamedTuple):
@@ -28,83 +31,126 @@ class Rule(NamedTuple):
 
     on: int
     off: int
-    on_frames: int
-    off_frames: int
-    idle_margin: int
+    on_frames: int = 1
+    off_frames: int = 1
+    idle_margin: int = 0
+    wake_limit: int = 244
+    awake_seconds: int = 8
+    talk_frames: int = 0
+    pause_frames: int = 1
 
-    def flags(self, score: Ints, frame_rate: float) -> NDArray[np.bool_]:
-        """What `Detector` decides for these scores, without its loop."""
-        woke = _latest(score >= wake_score(self.on, self.idle_margin))
-        awake = (woke >= 0) & (np.arange(len(score)) - woke < int(AWAKE_SECONDS * frame_rate))
-        rose = _latest(_streak((score >= self.on) & awake) >= self.on_frames)
-        fell = _latest(_streak(score < self.off) >= self.off_frames)
-        return rose > fell
+    @classmethod
+    def of(cls, settings: Settings) -> "Rule":
+        return cls(*(getattr(settings, field) for field in cls._fields))
+
+
+PUBLISHED_RULE = Rule(128, 128)
+USUAL_RULE = Rule(136, 104, wake_limit=254, talk_frames=TALK_FRAMES, pause_frames=2)
 
 
 class Held(NamedTuple):
-    """The validation frames' scores and truth, and the scores of made-up silence."""
+    """Validation frames, end to end."""
 
+    settings: Settings
     score: Ints
     truth: NDArray[np.bool_]
-    quiet_score: Ints
-    frame_rate: float
+    busy: NDArray[np.bool_]
+
+    @property
+    def frame_rate(self) -> float:
+        return self.settings.rate / self.settings.hop
+
+    def flags(self, rule: Rule) -> NDArray[np.bool_]:
+        settings = Settings(self.settings.rate, (), self.settings.hop)
+        vars(settings).update(rule._asdict())
+        return np.fromiter(map(FlagRule(settings).follow, self.score.tolist()), bool)
+
+    def tally(self, rule: Rule) -> Tally:
+        return tally_flags(self.truth, self.flags(rule), self.frame_rate, {"busy": self.busy})
 
     def scores(self, rule: Rule) -> Scores:
-        flag = rule.flags(self.score, self.frame_rate)
-        starts = false_starts_per_min(self.truth, flag, self.frame_rate)
-        return {**frame_scores(self.truth, flag), "false_starts_per_min": starts}
+        flag = self.flags(rule)
+        return {
+            **frame_scores(self.truth, flag),
+            "false_starts_per_min": false_starts_per_min(self.truth, flag, self.frame_rate),
+            **tally_flags(self.truth, flag, self.frame_rate, {"busy": self.busy}).scores(),
+        }
 
 
-PUBLISHED_RULE = Rule(128, 128, 1, 1, 0)
-USUAL_RULE = Rule(144, 96, 1, 1, 88)
-# A net that has learnt many people's movements takes more kinds of noise for one.
-POOLED_RULE = USUAL_RULE._replace(idle_margin=100)
+def choose_rule(
+    real: Held, days: Held | None, usual: Rule, max_false_starts: float | None = None
+) -> Rule:
+    """The rule that follows real speech best, made to wake only for a score that rest seldom has.
 
-
-def _latest(happened: NDArray[np.bool_]) -> Ints:
-    return np.maximum.accumulate(np.where(happened, np.arange(len(happened)), -1))
-
-
-def _streak(holds: NDArray[np.bool_]) -> Ints:
-    return np.arange(len(holds)) - _latest(~holds)
-
-
-def choose_rule(held: Held, usual: Rule, max_false_starts: float | None) -> Rule:
-    """The rule with the best mean of F1 and balanced accuracy, less a cost for false starts.
-
-    The fewer words validation has, the more evidence it takes to leave `usual`.
+    The fewer utterances validation has, the more evidence it takes to leave `usual`.
     """
-    caution = 0.02 + 0.1 / np.sqrt(len(runs(held.truth)))
-    waits = (1, 2) if max_false_starts is None else (1, 2, 3, 5, 8)
-    ranked = []
-    for on, gap, on_frames, off_frames, margin in product(
-        (*range(80, 249, 8), 252, 255), (24, 48, 72, 128), waits, (1, 2), (usual.idle_margin, 40)
-    ):
-        rule = Rule(on, max(on - gap, 8), on_frames, off_frames, margin)
-        scores = {key: value or 0.0 for key, value in held.scores(rule).items()}
+    caution = 0.04 + 0.2 / np.sqrt(max(1, len(runs(real.truth))))
+
+    @cache
+    def measured(rule: Rule) -> dict[str, float]:
+        return {key: value or 0.0 for key, value in real.scores(rule).items()}
+
+    def agreement(rule: Rule) -> float:
+        return (measured(rule)["f1"] + measured(rule)["balanced_accuracy"]) / 2
+
+    def rank(rule: Rule) -> tuple[float, float]:
+        scores = measured(rule)
         starts = scores["false_starts_per_min"]
-        quiet_flag = rule.flags(held.quiet_score, held.frame_rate)
-        merit = (
-            (scores["f1"] + scores["balanced_accuracy"]) / 2
-            - _FALSE_START_COST * starts
-            - _QUIET_START_COST * len(runs(quiet_flag))
-            - quiet_flag.mean()
-            - caution * (abs(on - usual.on) + abs(rule.off - usual.off)) / 256
-            - caution * abs(margin - usual.idle_margin) / 64
-            - _WAIT_COST * (on_frames + off_frames)
+        distance = (abs(rule.on - usual.on) + abs(rule.off - usual.off)) / 256
+        waits = rule.on_frames + rule.off_frames + abs(rule.pause_frames - usual.pause_frames)
+        cost = _FALSE_START_COST * starts + _BREAK_COST * scores["breaks_per_utterance"]
+        cost += _ONSET_COST * max(0, scores["utterance_onset_ms"]) + caution * (
+            distance + waits / 16
         )
         excess = 0.0 if max_false_starts is None else max(0.0, starts - max_false_starts)
-        ranked.append((excess, -merit, rule))
-    excess, _, rule = min(ranked)
+        return excess, cost - agreement(rule)
+
+    rule = _climb(usual._replace(idle_margin=0), rank, strict=max_false_starts is not None)
     if max_false_starts is not None:
-        minutes = np.count_nonzero(~held.truth) / held.frame_rate / 60
-        if excess:
-            _log.warning("no threshold meets --max-false-starts; took the one that comes closest")
-        elif 0 < max_false_starts * minutes < 3:
-            _log.warning(
-                "validation has %.1f min of silence, too little to confirm %g false starts a "
-                "minute. Record more silence, or measure it with 'speechflag evaluate'",
-                minutes,
-                max_false_starts,
-            )
-    return rule
+        _doubt(real, max_false_starts, missed=rank(rule)[0] > 0)
+    if days is None:
+        return rule._replace(
+            idle_margin=max(0, usual.idle_margin + usual.on - rule.on) * (usual.idle_margin > 0)
+        )
+    chosen = rule
+    for wake in _WAKE_SCORES:
+        stricter = rule._replace(idle_margin=max(0, wake - rule.on))
+        if agreement(stricter) < agreement(rule) - _WAKING_MAY_COST and chosen != rule:
+            break
+        chosen = stricter
+        if (days.tally(chosen).rest.false_starts_per_hour or 0) <= _STARTS_AN_HOUR:
+            break
+    return chosen
+
+
+def _climb(rule: Rule, rank: Callable[[Rule], tuple[float, float]], strict: bool) -> Rule:
+    """Change one thing at a time, for as long as that helps."""
+    levels = (*range(72, 249, 8), *((252, 255) if strict else ()))
+    while True:
+        gap = rule.on - rule.off
+        nearby = [rule, *(rule._replace(on=on, off=max(8, on - gap)) for on in levels)]
+        nearby += [rule._replace(on=on) for on in levels if on >= rule.off]
+        nearby += [rule._replace(off=off) for off in range(24, rule.on + 1, 16)]
+        nearby += [
+            rule._replace(on_frames=wait) for wait in ((1, 2, 3, 5, 8) if strict else (1, 2))
+        ]
+        nearby += [rule._replace(off_frames=wait) for wait in (1, 2)]
+        if rule.talk_frames:
+            nearby += [rule._replace(pause_frames=wait) for wait in (2, 3, 4, 6)]
+        best = min(nearby, key=rank)
+        if best == rule:
+            return rule
+        rule = best
+
+
+def _doubt(real: Held, max_false_starts: float, missed: bool) -> None:
+    minutes = np.count_nonzero(~real.truth) / real.frame_rate / 60
+    if missed:
+        _log.warning("no threshold meets --max-false-starts; took the one that comes closest")
+    elif 0 < max_false_starts * minutes < 3:
+        _log.warning(
+            "validation has %.1f min of silence, too little to confirm %g false starts a "
+            "minute. Record more silence, or measure it with 'speechflag evaluate'",
+            minutes,
+            max_false_starts,
+        )

@@ -1,4 +1,8 @@
-"""The net before quantisation. Its weights are one flat vector, which optimisers like."""
+"""The net before quantisation, in NumPy. Its weights are one flat vector, which optimisers like.
+
+The gradient is written out, and Keras is not used, because `calibrate` trains this same net on
+a Raspberry Pi or a laptop that has no TensorFlow.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,21 +20,7 @@ from speechflag_fw.network import Layer
 Floats = NDArray[np.float32]
 
 INPUT_STEP = np.float32(1 / 16)  # the real size of one int8 step of a normalised feature
-
-
-@cache
-def tensorflow() -> Any:
-    """TensorFlow on one thread, so that results do not depend on the number of cores."""
-    with quiet():
-        tf = require("tensorflow", "train")
-        try:
-            tf.config.set_visible_devices([], "GPU")
-            tf.config.threading.set_intra_op_parallelism_threads(1)
-            tf.config.threading.set_inter_op_parallelism_threads(1)
-        except RuntimeError:
-            pass  # the calling program has started TensorFlow its own way
-        tf.constant(0.0)
-    return tf
+_BLOCK_FRAMES = 4096  # keeps a long recording's activations in the cache
 
 
 @dataclass(frozen=True)
@@ -42,8 +32,14 @@ class Shape:
     depth: int
     activation: str
 
+    @classmethod
+    def of(cls, layers: Sequence[Layer]) -> "Shape":
+        units, inputs = layers[0].weights.shape
+        return cls(inputs, units, len(layers) - 2, "relu" if layers[0].table is None else "tanh")
+
     @property
     def window(self) -> int:
+        """How many frames one score depends on."""
         return 2**self.depth
 
     @property
@@ -59,16 +55,15 @@ class Shape:
             parts += [size * random.standard_normal(rows * columns), np.zeros(columns)]
         return np.concatenate(parts).astype(np.float32)
 
-    def layers(self, weights: Any) -> list[tuple[Any, Any]]:
-        """Each layer's matrix and bias, from an array or a tensor.
+    def layers(self, weights: Floats) -> list[tuple[Floats, Floats]]:
+        """Each layer's matrix and bias.
 
         The residual connection is added into the matrix, so the device runs dense layers only.
         """
-        reshape = np.reshape if isinstance(weights, np.ndarray) else tensorflow().reshape
         layers = []
         at = 0
         for index, (rows, columns) in enumerate(self.sizes):
-            matrix = reshape(weights[at : at + rows * columns], (rows, columns))
+            matrix = weights[at : at + rows * columns].reshape(rows, columns)
             at += rows * columns + columns
             layers.append((matrix + self._residual(index), weights[at - columns : at]))
         return layers
@@ -82,43 +77,75 @@ class Shape:
             parts += [matrix.ravel(), layer.bias * step]
         return np.concatenate(parts).astype(np.float32)
 
+    def outputs(self, weights: Floats, inputs: Floats) -> list[Floats]:
+        """What each layer gives for (frames, inputs). The last is logits, from `window - 1` on."""
+        outputs = []
+        values = inputs
+        for index, (matrix, bias) in enumerate(self.layers(weights)):
+            if dilation := self._dilation(index):
+                total = values[:-dilation] @ matrix[: self.units]
+                total += values[dilation:] @ matrix[self.units :]
+            else:
+                total = values @ matrix
+            total += bias
+            if index > self.depth:
+                values = total
+            elif self.activation == "tanh":
+                values = np.tanh(total, out=total)
+            else:
+                values = np.maximum(total, 0, out=total)
+            outputs.append(values)
+        return outputs
+
+    def logits(self, weights: Floats, inputs: Floats) -> Floats:
+        return self.outputs(weights, inputs)[-1][:, 0]
+
+    def loss_and_gradient(
+        self, weights: Floats, inputs: Floats, truth: Floats, importance: Floats
+    ) -> tuple[float, Floats]:
+        """The cross-entropy of the logits against `truth`, as a mean weighted by `importance`."""
+        *below, logits = inputs, *self.outputs(weights, inputs)
+        logits, importance = logits[:, 0], importance / max(importance.sum(), np.float32(1e-6))
+        loss = np.sum(importance * (np.logaddexp(0, logits) - truth * logits), dtype=np.float64)
+        error = ((_sigmoid(logits) - truth) * importance).astype(np.float32)[:, None]
+        ones = np.ones(len(inputs), np.float32)
+        parts: list[Floats] = []  # from the last bias back to the first matrix
+        for index, (matrix, _) in reversed(list(enumerate(self.layers(weights)))):
+            values = below[index]
+            parts.append(ones[: len(error)] @ error)
+            if dilation := self._dilation(index):
+                parts += [values[dilation:].T @ error, values[:-dilation].T @ error]
+                earlier = error @ matrix[: self.units].T
+                error = np.concatenate([0 * earlier[:dilation], error @ matrix[self.units :].T])
+                error[:-dilation] += earlier
+            else:
+                parts.append(values.T @ error)
+                if not index:
+                    break
+                error = error * matrix.T
+            error *= 1 - values**2 if self.activation == "tanh" else values > 0
+        return float(loss), np.concatenate([part.ravel() for part in reversed(parts)])
+
+    def chances(self, weights: Floats, inputs: NDArray[np.int8]) -> Floats:
+        """The probability of speech for every frame, from a reset."""
+        context = self.window - 1
+        padded = np.pad(inputs, ((context, 0), (0, 0)))
+        logits = [
+            self.logits(weights, padded[start : start + _BLOCK_FRAMES + context] * INPUT_STEP)
+            for start in range(0, len(inputs), _BLOCK_FRAMES)
+        ]
+        return _sigmoid(np.concatenate([np.zeros(0, np.float32), *logits]))
+
+    def _dilation(self, index: int) -> int:
+        return 2 ** (index - 1) if 0 < index <= self.depth else 0
+
     def _residual(self, index: int) -> Floats:
         identity = np.eye(*self.sizes[index], k=-self.units, dtype=np.float32)
         return identity * (0 < index <= self.depth)
 
-    def logits(self, weights: Any, inputs: Any) -> Any:
-        """(frames, inputs) to a logit for each frame from `window - 1` on, as arrays or tensors."""
-        if isinstance(weights, np.ndarray):
-            join: Any = np.concatenate
-            activate: Any = np.tanh if self.activation == "tanh" else lambda x: np.maximum(x, 0)
-        else:
-            join, activate = tensorflow().concat, getattr(tensorflow().nn, self.activation)
-        (first, first_bias), *joins, (last, last_bias) = self.layers(weights)
-        values = activate(inputs @ first + first_bias)
-        for index, (matrix, bias) in enumerate(joins):
-            dilation = 2**index
-            values = activate(join([values[:-dilation], values[dilation:]], 1) @ matrix + bias)
-        return (values @ last + last_bias)[:, 0]
 
-    def chances(self, weights: Floats, inputs: NDArray[np.int8]) -> Floats:
-        """The probability of speech for every frame, from a reset."""
-        padded = np.pad(inputs, ((self.window - 1, 0), (0, 0))) * INPUT_STEP
-        return 0.5 + 0.5 * np.tanh(self.logits(weights, padded) / 2)
-
-    def keras_model(self, weights: Floats) -> Any:
-        """The same net for one window, as the tree of dense layers that is exported."""
-        keras = tensorflow().keras
-        frames = self.window
-        values = inputs = keras.Input((frames, self.inputs), batch_size=1)
-        for index, (matrix, bias) in enumerate(self.layers(weights)):
-            if 0 < index <= self.depth:
-                frames //= 2
-                values = keras.layers.Reshape((frames, len(matrix)))(values)
-            activation = "sigmoid" if index > self.depth else self.activation
-            dense = keras.layers.Dense(len(bias), activation)
-            values = dense(values)
-            dense.set_weights([matrix, bias])
-        return keras.Model(inputs, values)
+def _sigmoid(logits: Floats) -> Floats:
+    return np.tanh(logits / np.float32(2)) / np.float32(2) + np.float32(0.5)
 
 
 class FloatEngine:
@@ -137,3 +164,18 @@ class FloatEngine:
         self._history = past[len(inputs) :]
         chances = self._shape.chances(self._weights, past)[len(self._history) :]
         return np.minimum(np.rint(256 * chances), 255).astype(np.int64)
+
+
+@cache
+def tensorflow() -> Any:
+    """TensorFlow on one thread, so that results do not depend on the number of cores."""
+    with quiet():
+        tf = require("tensorflow", "train")
+        try:
+            tf.config.set_visible_devices([], "GPU")
+            tf.config.threading.set_intra_op_parallelism_threads(1)
+            tf.config.threading.set_inter_op_parallelism_threads(1)
+        except RuntimeError:
+            pass  # the calling program has started TensorFlow its own way
+        tf.constant(0.0)
+    return tf

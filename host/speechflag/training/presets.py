@@ -1,9 +1,11 @@
 """The kinds of detector that `train` can make."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from speechflag.training.float_net import Shape
 from speechflag_export import design
+from speechflag_export.settings_json import input_count, kinds_of
 from speechflag_fw import settings as ids
 from speechflag_fw.settings import Settings
 
@@ -13,24 +15,23 @@ FEW_CHANNELS = 8
 _SETTLE_SECONDS = 0.4
 _FLOOR_Q8 = 144  # three times the spread of steady noise, which therefore never looks like speech
 _SUM_FLOOR_Q8 = 90  # a sum is linear, and this is some 6 uV
+# The resting level rises 0.6 octaves a minute, so that talk does not pass for rest, and falls half
+# an octave a second, so that a few lost samples do not either.
+_REST_RISE_Q16 = 26
+_REST_FALL_Q16 = 1311
 _RHYTHMS_HZ = ((0.5, 4.0), (4.0, 8.0), (8.0, 13.0), (13.0, 30.0), (30.0, 100.0))
 
-# Movement of the skin shows in the two slow bands, and muscle in the roughness.
-_MOVEMENT_HZ = ((0.5, 4.0), (5.0, 14.0))
+# Muscle shows in the roughness. The skin's movement shows in the slow bands: its size in their
+# RMS, and its course in their sums.
+_MOVEMENT_HZ = ((0.5, 4.0), (5.0, 14.0), (0.5, 1.5), (2.0, 8.0))
 _LITE = (
-    (ids.RAW, (ids.MEAN, ids.STD, ids.ROUGHNESS)),
-    (ids.FIRST_BAND, (ids.MEAN,)),
-    (ids.FIRST_BAND + 1, (ids.MEAN, ids.RMS)),
-)
-# Few channels leave a device room for the course of the movement, in linear units.
-_COURSE_HZ = (*_MOVEMENT_HZ, (0.5, 1.5), (2.0, 8.0))
-_LITE_WITH_COURSE = (
-    _LITE[0],
-    (ids.FIRST_BAND, (ids.MEAN, ids.SUM)),
-    _LITE[2],
+    (ids.RAW, (ids.STD, ids.ROUGHNESS)),
+    (ids.FIRST_BAND, (ids.RMS, ids.SUM)),
+    (ids.FIRST_BAND + 1, (ids.RMS,)),
     (ids.FIRST_BAND + 2, (ids.SUM,)),
     (ids.FIRST_BAND + 3, (ids.SUM,)),
 )
+_LEVELS = (_LITE[0], (ids.FIRST_BAND, (ids.RMS,)), _LITE[2])
 _TWIN = (ids.MINIMUM_PHASE, (ids.MEAN, ids.SKEWNESS))
 _SEVEN = (ids.MEAN, ids.STD, ids.SKEWNESS, ids.KURTOSIS, ids.POWER, ids.RMS, ids.ENTROPY)
 _NINE = (*_SEVEN, ids.ENERGY, ids.FLUX)
@@ -41,7 +42,7 @@ class Preset:
     views: _Views
     units: int
     # Residual layers of dilation 1, 2, 4 and so on, which see 2**depth frames.
-    depth: int = 4
+    depth: int = 5
     activation: str = "relu"
     optimiser: str = "adam"
     memory: int = 8  # 0 scales each input by its least and greatest training value
@@ -49,32 +50,46 @@ class Preset:
     padding: int = 3  # the spectrum has at least this many points for each sample
     bands_hz: tuple[tuple[float, float], ...] = ()
     tuned_flag: bool = True  # False takes a score of one half, with no hysteresis
-    few_channel_views: _Views = ()  # replace `views` on at most FEW_CHANNELS
+    rest_views: _Views = ()
+    units_for_many: int | None = None  # over FEW_CHANNELS, so that the weights fit a chip's heap
+    any_wearer: bool = False  # for any channels, rate and mains, in place of the data's own
 
-    def settings(self, rate: int, mains: int, channels: Sequence[int]) -> Settings:
+    def settings(
+        self, rate: int, mains: int | Sequence[int], channels: Sequence[int], pooled: bool = False
+    ) -> Settings:
         """The front end, before training has chosen thresholds and any fixed scaling."""
         hop = round(self.hop_seconds * rate)
-        views = (len(channels) <= FEW_CHANNELS and self.few_channel_views) or self.views
-        bands = max(0, max(signal for signal, _ in views) + 1 - ids.FIRST_BAND)
         floors_q8 = [
             _SUM_FLOOR_Q8 if feature == ids.SUM else _FLOOR_Q8
-            for _, features in views
-            for feature in features
+            for _, feature in kinds_of(self.views)
             for _ in channels
         ]
         return Settings(
             rate=rate,
             channels=tuple(channels),
             hop=hop,
-            transform=1 << (self.padding * 2 * hop - 1).bit_length(),
+            transform=design.transform_points(2 * hop, self.padding),
             trackers=design.trackers(rate, mains),
-            bands=[design.band_pass(rate, *band) for band in self.bands_hz[:bands]],
+            bands=[design.band_pass(rate, *band) for band in self.bands_hz],
             settle=round(_SETTLE_SECONDS / self.hop_seconds),
-            views=views,
+            views=self.views,
             memory=self.memory,
             centres_q8=[0] * len(floors_q8),
             floors_q8=floors_q8,
+            rest_views=self.rest_views,
+            rest_rise_q16=_REST_RISE_Q16 if self.rest_views else 0,
+            rest_fall_q16=_REST_FALL_Q16 if self.rest_views else 0,
+            pooled=int(pooled),
         )
+
+    def shape(self, settings: Settings) -> Shape:
+        many = len(settings.channels) > FEW_CHANNELS and not settings.pooled
+        units = (many and self.units_for_many) or self.units
+        return Shape(input_count(settings), units, self.depth, self.activation)
+
+
+def _for_a_day(views: _Views) -> Preset:
+    return Preset(views, 32, bands_hz=_MOVEMENT_HZ, rest_views=_LEVELS, units_for_many=24)
 
 
 def _published(
@@ -88,10 +103,9 @@ def _published(
 
 
 PRESETS = {
-    "default": Preset(
-        (*_LITE, _TWIN), 32, bands_hz=_COURSE_HZ, few_channel_views=(*_LITE_WITH_COURSE, _TWIN)
-    ),
-    "lite": Preset(_LITE, 32, bands_hz=_COURSE_HZ, few_channel_views=_LITE_WITH_COURSE),
+    "default": _for_a_day((*_LITE, _TWIN)),
+    "lite": _for_a_day(_LITE),
+    "starter": replace(_for_a_day(_LITE), any_wearer=True),
     "paper": _published(((ids.RAW, _NINE), (ids.MINIMUM_PHASE, _NINE)), 100, 0.04, 3),
     "minphase-240ms": _published(((ids.MINIMUM_PHASE, _SEVEN),), 60, 0.12, 2),
     "bands-240ms": _published(

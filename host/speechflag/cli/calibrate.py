@@ -1,0 +1,61 @@
+"""`speechflag calibrate`."""
+
+import argparse
+import json
+from pathlib import Path
+
+from speechflag.calibration import calibrate
+from speechflag.cli.guided import guided_recording
+from speechflag.cli.options import add_read_options, read_options
+from speechflag.cli.source_options import add_source_options, names_a_source
+from speechflag.common.errors import InputError
+from speechflag.common.files import check_writable
+from speechflag.recordings import load_dataset
+from speechflag.running.model import STARTER, load_model
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "data",
+        nargs="*",
+        type=Path,
+        metavar="DATA",
+        help="labelled recordings of one wearer; or give --board, and follow the prompts",
+    )
+    parser.add_argument(
+        "--out", required=True, type=Path, metavar="MODEL.tflite", help="where to write the model"
+    )
+    parser.add_argument(
+        "--from",
+        dest="base",
+        type=Path,
+        default=Path(STARTER),
+        metavar="MODEL",
+        help="the model to start from (default: starter)",
+    )
+    parser.add_argument("--json", action="store_true", help="print the scores as JSON")
+    add_source_options(parser)
+    add_read_options(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    live = names_a_source(args)
+    if live == bool(args.data):
+        raise InputError(
+            "calibrate needs either labelled recordings or a live board. Give DATA, or --board "
+            "to be guided for two minutes, but not both"
+        )
+    # Before the wearer spends two minutes on the prompts.
+    check_writable(args.out, ".tflite")
+    base = load_model(args.base)
+    recordings = [guided_recording(args)] if live else load_dataset(args.data, read_options(args))
+    result = calibrate(recordings, base, cued=live)
+    result.model.save(args.out)
+    if args.json:
+        seconds = {"held_out_seconds": result.held_out_seconds}
+        print(json.dumps({**result.scores, "before": result.scores_before, **seconds}))
+    else:
+        print(
+            f"{args.out}: fitted to {len(result.model.channel_names)} channels\n{result.summary()}"
+        )
+    return 0

@@ -1,0 +1,212 @@
+"""Made-up days: a wearer's own utterances, set at irregular times into long rests full of life.
+
+Prompted recordings are half speech, to a rhythm. A detector trained on them alone learns to flag
+the busier half of anything, which at rest is the heartbeat.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from speechflag.labels.intervals import Interval
+from speechflag.recordings.recording import Recording
+from speechflag.simulation import life
+from speechflag.simulation.face import Face
+from speechflag.simulation.material import Material
+from speechflag.simulation.noise import Random, Signal, add_at, band_noise, log_uniform, plateau
+from speechflag.simulation.talk import Talker, any_talker
+
+_MARGIN_SECONDS = 0.45  # kept around an utterance: the face moves before and after the sound
+_FADE_SECONDS = 0.12
+
+
+@dataclass(frozen=True)
+class Habits:
+    """How a day is spent. The last three are relative chances of what follows a rest."""
+
+    any_face: bool = False  # made-up talk may show on any channel, not only where the wearer's did
+    longest_rest_s: float = 25
+    own_speech: float = 0.55
+    made_up_speech: float = 0.2
+    activity: float = 0.25
+
+
+def made_up_day(
+    material: Material,
+    random: Random,
+    seconds: float,
+    mains: tuple[int, ...],
+    habits: Habits,
+) -> Recording:
+    """A labelled recording with the material's channels. `mains` are the hums that it may hold."""
+    day = _Day(material, random, seconds, habits)
+    chances = np.array([habits.own_speech, habits.made_up_speech, habits.activity])
+    chances[0] *= len(material.utterances) > 0
+    chances *= random.uniform(0.2, 1, 3)
+    episodes = (day.own_speech, day.made_up_speech, day.activity)
+    while day.now < seconds:
+        if day.now or random.random() < 0.8:  # some wearers are talking as they switch on
+            day.rest(log_uniform(random, 1.2, habits.longest_rest_s))
+        episodes[random.choice(3, p=chances / chances.sum())]()
+    return day.recording(int(random.choice(mains)))
+
+
+class _Day:
+    def __init__(self, material: Material, random: Random, seconds: float, habits: Habits) -> None:
+        self.now = 0.0
+        self._material = material
+        self._random = random
+        self._rate = material.rate
+        self._face = face = Face(random, seconds, len(material.level_uv), material.rate)
+        self._real = np.zeros(face.shape, np.float32)
+        self._real_power = np.zeros(
+            (face.shape[0], 1), np.float32
+        )  # its share, against made-up rest
+        self._speech = np.zeros(face.shape[0], np.float32)
+        self._activities: list[Interval] = []
+        if habits.any_face:
+            self._talker = any_talker(face)
+        else:
+            jitter = np.exp(random.normal(0, 0.3, (2, 1)) + random.normal(0, 0.2, face.shape[1]))
+            self._talker = Talker(face, *(jitter * [material.effort, material.movement]))
+
+    def rest(self, seconds: float) -> None:
+        # Joins leave marks, so rest gets them too.
+        for start in self._face.times(6, self.now, self.now + seconds - 0.4):
+            grain = self._material.grains[self._random.integers(len(self._material.grains))]
+            self._splice(start, grain, np.zeros(len(grain), bool))
+        self.now += seconds
+
+    def activity(self) -> None:
+        name = str(self._random.choice(list(life.ACTIVITIES)))
+        perform, shortest, longest = life.ACTIVITIES[name]
+        start, end = self.now, self.now + self._random.uniform(shortest, longest)
+        perform(self._face, start, end)
+        self._activities.append(Interval(start, end, name))
+        if name != "walking" or self._random.random() < 0.7:  # people also talk as they walk
+            self.now = end
+
+    def made_up_speech(self) -> None:
+        random = self._random
+        kind = random.choice(["word", "sentences", "unbroken"], p=[0.45, 0.45, 0.1])
+        shortest, longest = {"word": (0.3, 1), "sentences": (0.6, 6), "unbroken": (10, 70)}[kind]
+        for index in range(random.integers(2, 8) if kind == "sentences" else 1):
+            if index:
+                start, self.now = self.now, self.now + log_uniform(random, 0.4, 2)
+                self._talker.pause(start, self.now)
+            start, self.now = self.now, self.now + random.uniform(shortest, longest)
+            self._talker.say(start, self.now)
+            add_at(self._speech, start * self._rate, np.ones(self._rows(self.now - start), "f"))
+
+    def own_speech(self) -> None:
+        random, utterances = self._random, self._material.utterances
+        kind = random.choice(["word", "retimed", "as spoken", "unbroken"], p=[0.45, 0.25, 0.2, 0.1])
+        first = int(random.integers(len(utterances)))
+        if kind == "word":
+            self._word(first)
+        elif kind == "retimed":
+            for index in random.integers(len(utterances), size=random.integers(2, 6)):
+                self._as_spoken(index, index)
+                self.now += log_uniform(random, 0.05, 2.5) - 0.05
+        elif kind == "as spoken":
+            start = utterances[first, 0]
+            ahead = self._material.present[start : start + self._rows(random.uniform(3, 20))]
+            latest = start + np.argmin(np.append(ahead, False))
+            self._as_spoken(first, max(first, int(np.searchsorted(utterances[:, 1], latest)) - 1))
+        else:
+            self._unbroken(self.now + log_uniform(random, 2, 40))
+
+    def recording(self, mains: int) -> Recording:
+        face, random, material = self._face, self._random, self._material
+        rest = material.rest(random, face.shape[0])
+        spliced = self._real + rest * np.sqrt(np.maximum(1 - self._real_power, 0))
+        signal = self._under_other_electrodes(spliced)
+        for add, share in life.BACKGROUND:
+            if random.random() < share:
+                add(face)
+        life.hum(face, mains)
+        gains = np.exp(random.normal(0, 0.3) + random.normal(0, 0.2, face.shape[1]))
+        edges = np.flatnonzero(np.diff(self._speech > 0, prepend=False, append=False))
+        return Recording(
+            (signal + face.signal()) * (material.level_uv * gains),
+            self._rate,
+            tuple(f"ch{number + 1}" for number in range(face.shape[1])),
+            format="simulated",
+            mains=mains,
+            labels=tuple(Interval(*span) for span in (edges.reshape(-1, 2) / self._rate).tolist()),
+            activities=tuple(self._activities),
+        )
+
+    def _under_other_electrodes(self, signal: Signal) -> Signal:
+        """With noise of another colour, and on some days so much that clear speech turns faint."""
+        face, random = self._face, self._random
+        size = face.reach(0.3) * log_uniform(random, 0.1, 0.8)
+        if random.random() < 0.5:
+            effort = self._material.effort
+            faintest = np.where(effort == effort.max(), 2.5, 0.6)
+            left = faintest * np.exp(random.uniform(0, 1.5, len(effort)))
+            size = np.maximum(size, (effort / left) * (effort > 2.5), dtype=np.float32)
+        noise = band_noise(random, face.shape, self._rate, 1, 250, random.uniform(0, 0.7))
+        # The brain, the tongue and the skin's own potential add slow waves, also at rest.
+        slow = band_noise(
+            random, (face.shape[0], 2), self._rate, 0.5, log_uniform(random, 2, 14), 0.5
+        )
+        reach = np.stack([face.reach(signed=True), face.reach(signed=True)])
+        signal = (signal + size * noise) / np.sqrt(1 + size**2)
+        return signal + slow @ reach * log_uniform(random, 0.05, 1.2)
+
+    def _word(self, index: int) -> None:
+        """One utterance or, of a sentence, a word's worth of its start and of its end."""
+        start, stop = self._material.utterances[index]
+        if stop - start < self._rows(1.5) or self._random.random() < 0.3:
+            self._as_spoken(index, index)
+            return
+        half = self._rows(self._random.uniform(0.2, 0.5))
+        self._append(self._before(index), start + half)
+        self.now -= _FADE_SECONDS
+        self._append(stop - half, self._after(index))
+
+    def _as_spoken(self, first: int, last: int) -> None:
+        self._append(self._before(first), self._after(last))
+
+    def _unbroken(self, end: float) -> None:
+        """Utterances run together with no pause between."""
+        utterances, random = self._material.utterances, self._random
+        index = int(random.integers(len(utterances)))
+        start = self._before(index)
+        while self.now < end:
+            self._append(start, utterances[index, 1] - self._rows(random.uniform(0, 0.15)))
+            self.now -= _FADE_SECONDS
+            index = int(random.integers(len(utterances)))
+            start = utterances[index, 0]
+        self._append(start, self._after(index))
+
+    def _before(self, index: int) -> int:
+        utterances = self._material.utterances
+        start, earlier = utterances[index, 0], utterances[index - 1, 1] if index else 0
+        return max(start - self._rows(_MARGIN_SECONDS), (earlier + start) // 2)
+
+    def _after(self, index: int) -> int:
+        utterances = self._material.utterances
+        stop, last = utterances[index, 1], index + 1 == len(utterances)
+        later = len(self._material.signal) if last else utterances[index + 1, 0]
+        return min(stop + self._rows(_MARGIN_SECONDS), (stop + later) // 2)
+
+    def _append(self, start: int, stop: int) -> None:
+        rows = slice(start, max(stop, start + 2 * self._rows(_FADE_SECONDS)))
+        piece = self._material.signal[rows]
+        self._splice(self.now, piece, self._material.speech[rows])
+        self.now += len(piece) / self._rate
+
+    def _splice(self, at: float, piece: Signal, speech: NDArray[np.bool_]) -> None:
+        fade = self._rows(_FADE_SECONDS)
+        share = np.sin(np.pi / 2 * plateau(len(piece), fade, fade))[:, None]
+        # Without its offset at each end, the piece leaves no step.
+        ends = np.linspace(piece[:fade].mean(axis=0), piece[-fade:].mean(axis=0), len(piece))
+        add_at(self._real, at * self._rate, (piece - ends) * share)
+        add_at(self._real_power, at * self._rate, share**2)
+        add_at(self._speech, at * self._rate, speech.astype(np.float32))
+
+    def _rows(self, seconds: float) -> int:
+        return round(seconds * self._rate)
