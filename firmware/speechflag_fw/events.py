@@ -133,16 +133,12 @@ class EventWriter:
         self._raw(b'":')
 
     def _raw(self, text: bytes) -> None:
-        at = self._claim(len(text))
-        copy_bytes(self._line, at, text, 0, self._length - at)
-
-    def _claim(self, count: int) -> int:
-        """Lengthen the line, and return where the new bytes begin."""
         at = self._length
+        count = len(text)
         if at + count > LINE_BYTES:
             raise IndexError  # `copy_bytes` checks no bounds
+        copy_bytes(self._line, at, text, 0, count)
         self._length = at + count
-        return at
 
     def _character(self, byte: int) -> bool:
         """Add a byte of text, or return False if the text must end before it."""
@@ -151,7 +147,8 @@ class EventWriter:
             return False
         if byte == 0x22 or byte == 0x5C:
             self._raw(b"\\")
-        self._line[self._claim(1)] = byte if byte >= 0x20 else 0x20
+        self._line[self._length] = byte if byte >= 0x20 else 0x20
+        self._length += 1
         return True
 
     def _digits(self, value: int, width: int) -> None:
@@ -161,7 +158,8 @@ class EventWriter:
         while rest or count < width:
             count += 1
             rest //= 10
-        at = self._claim(count)
+        at = self._length
+        self._length = at + count
         while count:
             count -= 1
             self._line[at + count] = 0x30 + value % 10

@@ -21,7 +21,7 @@ _STACK_BYTES = 8192  # a blocked write runs the USB stack on this thread
 
 class Console:
     def __init__(self) -> None:
-        self.queue = LineQueue(2048)
+        self.queue = LineQueue(1280)
         self._line = bytearray(LINE_BYTES + 1)
         self._open = True
         self._running = True

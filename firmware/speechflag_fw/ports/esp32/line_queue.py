@@ -4,6 +4,7 @@ from speechflag_fw import events
 from speechflag_fw.kernels.packets import copy_bytes
 
 _END_BYTES = 96  # more than any speech_end takes
+_NOT_FOR_FRAMES = 512  # bytes that are kept for the other events
 
 
 class LineQueue:
@@ -45,7 +46,8 @@ class LineQueue:
             started, self._speaking = self._speaking, False
             return started
         size = len(self._ring)
-        if self.used() + 2 + length + (size // 2 if kind == events.FRAME else _END_BYTES) >= size:
+        spare = min(size // 2, _NOT_FOR_FRAMES) if kind == events.FRAME else _END_BYTES
+        if self.used() + 2 + length + spare >= size:
             return False
         if kind == events.SPEECH_START:
             self._speaking = True

@@ -6,7 +6,7 @@ import time
 
 import machine
 
-from speechflag_fw.errors import InputError, SpeechflagError
+from speechflag_fw.errors import SpeechflagError
 from speechflag_fw.events import EventWriter
 from speechflag_fw.modules import unload
 from speechflag_fw.ports.esp32.outputs import Outputs
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from typing import Any
 
     from speechflag_fw.app import App
-    from speechflag_fw.config import Config
     from speechflag_fw.detector import Detector
     from speechflag_fw.link import Link
     from speechflag_fw.ports.esp32.radio import Radio
@@ -76,46 +75,22 @@ class Device:
         """Claim the hardware and load the model. The flag goes off first."""
         gc.threshold(_COLLECT_BYTES)
         try:
-            self._load(folder)
+            parts = _use_once(
+                "ports.esp32.startup", lambda module: module.prepare(self, folder, _use_once)
+            )
+            link, board, settings, pipeline, frames, health_s = parts
+            # Imported only now, into the memory that starting has left.
+            from speechflag_fw.app import App
+            from speechflag_fw.detector import Detector
+            from speechflag_fw.health import Health
+
+            self.detector = detector = Detector(settings, pipeline, self.outputs, frames)
+            self.events = detector.events
+            clock: "Any" = time
+            health = Health(detector, clock, health_s, self._free_memory)
+            self.app = App(link, board, detector, clock, self, health)
         finally:
             gc.threshold(-1)
-
-    def _load(self, folder: str) -> None:
-        config = _once("config", lambda module: module.load(folder + "/config.json", module.ESP32))
-        wanted = config["outputs"]
-        if wanted["gpio"]:
-            _claim("outputs.gpio", self.outputs.use_pin, **wanted["gpio"])
-        if wanted["uart"]:
-            from speechflag_fw.ports.esp32.uart_output import UartOutput
-
-            self.outputs.pumped.append(_claim("outputs.uart", UartOutput, **wanted["uart"]))
-        # Bluetooth needs system memory, which the heap may swallow as it grows for the model.
-        # Without it the link is opened last, so that a board that streams unasked loses nothing.
-        uses_radio = wanted["ble"] is not None or config["board"] == "ganglion"
-        link = self._connect(config) if uses_radio else None
-        settings, pipeline = _once("image", lambda module: module.load(folder + "/model.img", True))
-        clock: "Any" = time
-        mhz = config["cpu_mhz"]
-        _once(
-            "ports.esp32.cpu",
-            lambda cpu: cpu.set_clock(machine.freq, mhz, settings, pipeline, clock),
-        )
-        # Imported only now, into the memory that reading the config and the image has left.
-        from speechflag_fw import boards
-        from speechflag_fw.app import App
-        from speechflag_fw.detector import Detector
-        from speechflag_fw.health import Health
-
-        boards.check_model(config["board"], settings)
-        settings.on = config["thresholds"]["on"] or settings.on
-        settings.off = config["thresholds"]["off"] or min(settings.off, settings.on)
-        if settings.off > settings.on:
-            raise InputError("thresholds.off is above the model's on, %d. Lower it" % settings.on)
-        board = boards.make_board(config["board"], config["link"], settings.channels)
-        self.detector = detector = Detector(settings, pipeline, self.outputs, config["frames"])
-        self.events = detector.events
-        health = Health(detector, clock, config["health_s"], self._free_memory)
-        self.app = App(link or self._connect(config), board, detector, clock, self, health)
 
     def run(self) -> None:
         assert self.app
@@ -142,32 +117,9 @@ class Device:
             if self.radio:
                 self.radio.close()
 
-    def open_link(self, link: "Config", baud: "int | None") -> "Link":
-        if baud is None:
-            from speechflag_fw.ports.esp32.ble_link import BleLink
-
-            return BleLink(self._use_radio(), link["address"])
-        from speechflag_fw.ports.esp32.uart_link import UartLink
-
-        return _claim("link", UartLink, uart=link["uart"], baud=baud, rx=link["rx"], tx=link["tx"])
-
-    def _connect(self, config: "Config") -> "Link":
-        """The radio comes after the link's UART, since a UART opened after it can crash."""
-        from speechflag_fw.boards import SPECS
-
-        link = self.open_link(config["link"], SPECS[config["board"]].baud)
-        if config["outputs"]["ble"] is not None:
-            from speechflag_fw.ports.esp32.ble_output import BleOutput
-
-            self.outputs.pumped.append(BleOutput(self._use_radio(), config["name"]))
-        return link
-
-    def _use_radio(self) -> "Radio":
-        if self.radio is None:
-            from speechflag_fw.ports.esp32.radio import Radio
-
-            self.radio = Radio()
-        return self.radio
+    def open_link(self, make: "Callable[[], Link]") -> "Link":
+        """The link to read. A trial puts stored packets in its place."""
+        return make()
 
     def _free_memory(self) -> int:
         """Measuring walks the heap, which is slow with PSRAM. Streaming cannot change it."""
@@ -179,7 +131,7 @@ class Device:
         return self._free_bytes
 
 
-def _once(name: str, use: "Callable[[Any], Any]") -> "Any":
+def _use_once(name: str, use: "Callable[[Any], Any]") -> "Any":
     """Use a module that only starting needs, then give its memory back."""
     path = "speechflag_fw." + name
     __import__(path)
@@ -188,12 +140,3 @@ def _once(name: str, use: "Callable[[Any], Any]") -> "Any":
     finally:
         unload(path)
         gc.collect()
-
-
-def _claim(key: str, make: "Callable[..., Any]", **settings: object) -> "Any":
-    try:
-        return make(**settings)
-    except (ValueError, OSError) as error:
-        raise InputError(  # noqa: B904 - MicroPython cannot chain
-            "this chip refuses %s: %s. Choose other pins or another UART" % (key, error)
-        )

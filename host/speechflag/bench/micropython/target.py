@@ -21,7 +21,7 @@ _RUN = """
 import machine
 {wiring}
 from speechflag_fw.ports.esp32 import main
-machine.congested = lambda: main.device.outputs.console.queue.used() > 256
+machine.congested = lambda: main.device.outputs.console.queue.used() > 128
 try:
     main.start(".")
 except KeyboardInterrupt:

@@ -1,0 +1,89 @@
+"""Claims the hardware that a config asks for, and loads the model. Only starting needs this."""
+
+import time
+
+import machine
+
+from speechflag_fw.errors import InputError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from speechflag_fw.config import Config
+    from speechflag_fw.link import Link
+    from speechflag_fw.ports.esp32.radio import Radio
+
+
+def prepare(device: "Any", folder: str, use_once: "Callable[..., Any]") -> "tuple[Any, ...]":
+    """Give a `main.Device` its outputs, and return what its app is made of.
+
+    That is the link, the board, the settings, the pipeline, and the config's frames and health_s.
+    """
+    config = use_once("config", lambda module: module.load(folder + "/config.json", module.ESP32))
+    wanted = config["outputs"]
+    if wanted["gpio"]:
+        _claim("outputs.gpio", device.outputs.use_pin, **wanted["gpio"])
+    if wanted["uart"]:
+        from speechflag_fw.ports.esp32.uart_output import UartOutput
+
+        device.outputs.pumped.append(_claim("outputs.uart", UartOutput, **wanted["uart"]))
+    # Bluetooth needs system memory, which the heap may swallow as it grows for the model.
+    # Without it the link is opened last, so that a board that streams unasked loses nothing.
+    uses_radio = wanted["ble"] is not None or config["board"] == "ganglion"
+    link = _connect(device, config) if uses_radio else None
+    settings, pipeline = use_once("image", lambda module: module.load(folder + "/model.img", True))
+    timed = (machine.freq, config["cpu_mhz"], settings, pipeline, time)
+    use_once("ports.esp32.cpu", lambda module: module.set_clock(*timed))
+
+    from speechflag_fw import boards
+
+    boards.check_model(config["board"], settings)
+    settings.on = config["thresholds"]["on"] or settings.on
+    settings.off = config["thresholds"]["off"] or min(settings.off, settings.on)
+    if settings.off > settings.on:
+        raise InputError("thresholds.off is above the model's on, %d. Lower it" % settings.on)
+    board = boards.make_board(config["board"], config["link"], settings.channels)
+    link = link or _connect(device, config)
+    return link, board, settings, pipeline, config["frames"], config["health_s"]
+
+
+def _connect(device: "Any", config: "Config") -> "Link":
+    """The radio comes after the link's UART, since a UART opened after it can crash."""
+    link = device.open_link(lambda: _make_link(device, config["board"], config["link"]))
+    if config["outputs"]["ble"] is not None:
+        from speechflag_fw.ports.esp32.ble_output import BleOutput
+
+        device.outputs.pumped.append(BleOutput(_use_radio(device), config["name"]))
+    return link
+
+
+def _make_link(device: "Any", board: str, link: "Config") -> "Link":
+    from speechflag_fw.boards import SPECS
+
+    baud = SPECS[board].baud
+    if baud is None:
+        from speechflag_fw.ports.esp32.ble_link import BleLink
+
+        return BleLink(_use_radio(device), link["address"])
+    from speechflag_fw.ports.esp32.uart_link import UartLink
+
+    return _claim("link", UartLink, uart=link["uart"], baud=baud, rx=link["rx"], tx=link["tx"])
+
+
+def _use_radio(device: "Any") -> "Radio":
+    if device.radio is None:
+        from speechflag_fw.ports.esp32.radio import Radio
+
+        device.radio = Radio()
+    return device.radio
+
+
+def _claim(key: str, make: "Callable[..., Any]", **settings: object) -> "Any":
+    try:
+        return make(**settings)
+    except (ValueError, OSError) as error:
+        raise InputError(  # noqa: B904 - MicroPython cannot chain
+            "this chip refuses %s: %s. Choose other pins or another UART" % (key, error)
+        )
