@@ -115,10 +115,9 @@ def test_folders_give_subject_and_session_and_only_recordings_are_read(tmp_path,
     found = load_dataset([tmp_path / "set", tmp_path / "set/top.txt"])
     places = [(recording.subject, recording.session) for recording in found]
     assert places == [("a", ""), ("b", "day1"), ("b", "day2"), ("set", "")]
-    assert [message.partition(": ")[2] for message in caplog.messages] == [
-        "passed over, since it is not a recording",
-        "states no channel count; took the 8 columns after the index",
-    ]
+    stray, note = caplog.messages
+    assert stray.startswith("passed over") and "gel.txt is not a recording" in stray
+    assert note.endswith("states no channel count; took the 8 columns after the index")
 
 
 def test_files_and_subject_folders_named_singly_keep_their_subjects(tmp_path):
@@ -132,6 +131,7 @@ def test_a_damaged_recording_or_an_empty_folder_stops_the_dataset(tmp_path):
         load_dataset([tmp_path])
     save(tmp_path, gui(signal(20)))
     save(tmp_path, "", "b.csv")
+    save(tmp_path, "0\t1\tyes\n", "b.labels.txt")
     with pytest.raises(InputError, match=r"b\.csv is empty"):
         load_dataset([tmp_path])
 

@@ -316,3 +316,40 @@ def test_text_is_read_with_numpy_alone(tmp_path):
     path = save(tmp_path, gui(signal()))
     result = subprocess.run([sys.executable, "-c", program, path], capture_output=True, text=True)
     assert (result.returncode, result.stderr) == (0, "")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_no_break_spaces_in_a_gui_header_change_nothing(tmp_path, encoding):
+    head, _, body = gui(signal()).partition("\n0.0, ")
+    text = head.replace(" ", "\xa0") + "\n0.0, " + body
+    recording = read_recording(save(tmp_path, text.encode(encoding)))
+    assert (recording.rate, recording.channel_names[0]) == (250, "ch1")
+    assert np.array_equal(recording.microvolts, signal())
+
+
+@pytest.mark.parametrize("by_pandas", [False, True])
+def test_columns_added_to_a_brainflow_file_are_no_electrodes(tmp_path, by_pandas):
+    lines = writers.brainflow(signal(), 250, np.arange(300) % 256, delimiter=",").splitlines()
+    lines = [f"{line},{int(row >= 200)},0.5" for row, line in enumerate(lines)]
+    if by_pandas:
+        names = ",".join(["", *map(str, range(24)), "label", "weight"])
+        lines = [names, *(f"{row},{line}" for row, line in enumerate(lines))]
+    options = ReadOptions(label_column="label" if by_pandas else 25)
+    recording = read_recording(save(tmp_path, "\n".join(lines)), options)
+    assert (recording.format, recording.labels) == ("brainflow", ((0.8, 1.2, "1"),))
+    assert np.array_equal(recording.microvolts, signal())
+
+
+@pytest.mark.parametrize("rate", [256, 220])
+def test_mind_monitor_gives_its_raw_columns_and_markers_but_no_event_as_a_sample(tmp_path, rate):
+    rows, times = signal(1200, 4), EPOCH + np.arange(1200) // 12 * 12 / rate
+    events = {0: "/muse/event/connected", 50: "/muse/elements/blink"}
+    events |= {rate - 1: "/Marker/1", 2 * rate - 1: "/Marker/2"}
+    recording = read_recording(save(tmp_path, writers.mind_monitor(rows, times, events)))
+    assert (recording.rate, recording.gaps, recording.labels) == (rate, (), ((1, 2, "speech"),))
+    assert np.array_equal(recording.microvolts, rows)
+
+
+def test_mind_monitors_default_of_a_row_a_second_is_refused(tmp_path):
+    with pytest.raises(InputError, match="Recording Interval"):
+        read_recording(save(tmp_path, writers.mind_monitor(signal(9, 4), EPOCH + np.arange(9))))

@@ -142,3 +142,45 @@ def test_unquoted_decimal_commas_between_commas_are_refused(tmp_path):
 def test_a_comma_that_could_be_thousands_is_refused(tmp_path):
     with pytest.raises(InputError, match="'1,234' could mark decimals or thousands"):
         read(tmp_path, "a\tb\n1,234\t999\n2,345\t998\n")
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("", COUNT // 2 % 100 + 101),
+        ("", (COUNT + 200) % 256),
+        ("", EPOCH * 1e6 + COUNT * 4000),
+        ("", COUNT / 250),
+        ("EEG counter", COUNT % 128),
+        ("EEG_Alpha_power", np.sin(COUNT)),
+        ("Skin (°C)", np.sin(COUNT)),
+        ("temp", 31 + np.sin(COUNT)),
+        ("PPG1", np.sin(COUNT)),
+    ],
+)
+def test_counters_times_and_other_sensors_are_no_electrodes_in_any_place(tmp_path, name, values):
+    text = table(ELECTRODES | {name or "last": values})
+    recording = read(tmp_path, text if name else text.partition("\n")[2])
+    assert np.array_equal(recording.microvolts, ROWS)
+
+
+@pytest.mark.parametrize("name", ["temp", "EMG (L)", "EMG (MG)", "emg_radialis", "a (microvolts)"])
+def test_a_muscle_is_not_taken_for_another_sensor(tmp_path, name):
+    assert np.array_equal(
+        read(tmp_path, table({name: ROWS[:, 0], "b": ROWS[:, 1]})).microvolts, ROWS
+    )
+
+
+def test_a_line_break_in_a_quoted_label_does_not_end_the_row(tmp_path):
+    words = ['"say\nyes"' if 50 <= row < 300 else "rest" for row in COUNT]
+    recording = read(tmp_path, table(ELECTRODES | {"word": words}), label_column="word")
+    assert np.array_equal(recording.microvolts, ROWS)
+    assert recording.labels == ((0.2, 1.2, "say yes"),)
+
+
+@pytest.mark.parametrize("line", [3, 300])
+def test_a_very_long_line_is_refused_by_the_limit(tmp_path, line):
+    lines = table(ELECTRODES).splitlines()
+    lines[line - 1] += "1" * 70_000
+    with pytest.raises(InputError, match=f"line {line}: longer than 65536 characters"):
+        read(tmp_path, "\n".join(lines))

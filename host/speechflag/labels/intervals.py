@@ -4,6 +4,7 @@ import math
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -56,6 +57,7 @@ class Labels(NamedTuple):
     notes: tuple[str, ...] = ()  # what was assumed
 
 
+@lru_cache(maxsize=4096)
 def label_key(label: str) -> str:
     """One spelling for labels that differ in case, in spaces around them or as 0 and 0.0 do."""
     label = unicodedata.normalize("NFKC", label).strip().casefold().removesuffix(".")

@@ -17,7 +17,7 @@ MEANINGS = (
     "START,END for the two markers around speech, such as 1,2; pairs, if every second one ends "
     "it; next, if each lasts until the next; or how long each lasts, such as 0.8s"
 )
-_LONGEST_PULSE_S = 0.25  # a trigger line may stay up this long, if the user says that it is one
+LONGEST_PULSE_S = 0.25  # a trigger line may stay up this long, if the user says that it is one
 _EDGE = re.compile(
     r"(?<![a-z])(?:(start(?:s|ed)?|begins?|onset|on)|(end(?:s|ed)?|stop(?:s|ped)?|offset|off))"
     r"(?![a-z])"
@@ -26,6 +26,7 @@ _EDGE = re.compile(
 _CODE = re.compile(r"(?:\w+/)?[a-z]? *(\d{1,9})")
 # What the start and end of these bound is no utterance.
 _FRAME = re.compile(r"(exp(eriment)?|session|recording|rec|run|block|trial|task|stream)\W*\d*")
+_SPEECH = re.compile(r"speech|speak|talk|voice|vocal|utter|word|sentence|read|answer")
 
 _IsQuiet = Callable[[str], bool]
 
@@ -47,8 +48,8 @@ def pair_markers(
 ) -> tuple[list[Interval], list[str]]:
     """The labels, which are in order of time, with every marker paired or left out; and notes."""
     lengths = [end - start for start, end, text in labels if not is_quiet(text)]
-    if meaning and max(lengths, default=0) <= _LONGEST_PULSE_S:
-        point_s = _LONGEST_PULSE_S
+    if meaning and max(lengths, default=0) <= LONGEST_PULSE_S:
+        point_s = LONGEST_PULSE_S
     elif max(lengths, default=0) > point_s:
         point_s = 0  # beside real intervals, a short one is just short
     points = [label for label in labels if label.end - label.start <= point_s]
@@ -58,11 +59,14 @@ def pair_markers(
     last = max(points[-1].end, duration or 0)
     if meaning:
         return sorted(spans + _lasting(_as_told(where, points, meaning, is_quiet, last))), []
-    if all(is_quiet(point.text) for point in points):
-        return spans + [point for point in points if point.end > point.start], []
-    if max(lengths) > point_s:
-        return spans, [f"left out {len(points)} labels that have no length"]
-    guess = _by_names(points, last) or _by_codes(points, last) or _by_states(points, is_quiet, last)
+    guess = _by_names(points, is_quiet, last)
+    if guess is None:
+        if all(is_quiet(point.text) for point in points):
+            return spans + _lasting(points), []
+        if max(lengths) > point_s:
+            return spans, [f"left out {len(points)} labels that have no length"]
+        codes = [point for point in points if not is_quiet(point.text)]
+        guess = _by_states(points, is_quiet, last) or _by_codes(codes, last)
     if guess is None:
         kinds = quoted(list(dict.fromkeys(point.text for point in points)))
         raise UnusableLabelsError(
@@ -136,19 +140,34 @@ def _until_next(points: list[Interval], last: float) -> list[Interval]:
     return [point._replace(end=end) for point, end in zip(points, ends, strict=True)]
 
 
-def _by_names(points: list[Interval], last: float) -> tuple[list[Interval], str] | None:
+def _edge(text: str) -> tuple[str, bool] | None:
+    """What a name such as `speechStart` or `end of speech` bounds, and whether it is the end."""
+    key = label_key(re.sub("(?<=[a-z])(?=[A-Z])", " ", text))
+    edge = max(_EDGE.finditer(key), key=lambda match: match.start(), default=None)
+    if edge is None:
+        return None
+    name = (key[: edge.start()] + key[edge.end() :]).strip(" _-:/").removeprefix("of ")
+    return name, edge.lastindex == 2
+
+
+def _bounds_a_frame(text: str) -> bool:
+    edge = _edge(text)
+    return bool(edge and _FRAME.fullmatch(edge[0]))
+
+
+def _by_names(
+    points: list[Interval], is_quiet: _IsQuiet, last: float
+) -> tuple[list[Interval], str] | None:
     """Markers such as `speech_start` and `speech_end`, paired by the rest of their names."""
     edges: dict[str, tuple[list[Interval], list[Interval]]] = {}
     for point in points:
-        key = label_key(re.sub("(?<=[a-z])(?=[A-Z])", " ", point.text)).removeprefix("comment/")
-        if found := [*_EDGE.finditer(key)]:
-            edge = found[-1]
-            name = (key[: edge.start()] + key[edge.end() :]).strip(" _-:/").removeprefix("of ")
-            edges.setdefault(name, ([], []))[edge.lastindex == 2].append(point)
+        if edge := _edge(point.text):
+            edges.setdefault(edge[0], ([], []))[edge[1]].append(point)
     whole = {name: pair for name, pair in edges.items() if all(pair) and not _FRAME.fullmatch(name)}
-    used = sum(len(starts) + len(ends) for starts, ends in whole.values())
-    if "" in whole and used < len(points):
-        del whole[""]  # among other markers, a bare start and end bound a trial, or are words
+    others = [p for p in points if not (_bounds_a_frame(p.text) or is_quiet(p.text))]
+    if sum(len(starts) + len(ends) for starts, ends in whole.values()) < len(others):
+        # Among other markers, `start` and `stop` may bound a trial, and `lights on` be a phrase.
+        whole = {name: pair for name, pair in whole.items() if _SPEECH.search(name)}
     if not whole:
         return None
     paired = [
@@ -180,7 +199,12 @@ def _by_states(
     points: list[Interval], is_quiet: _IsQuiet, last: float
 ) -> tuple[list[Interval], str] | None:
     """Markers such as `yes, rest, no, rest`, in which a silent one follows each of the others."""
+    points = [p._replace(text="") if _bounds_a_frame(p.text) else p for p in points]
     quiet = [is_quiet(point.text) for point in points]
-    if not any(quiet[1:]) or not all(one or following for one, following in pairwise(quiet)):
+    if (
+        all(quiet)
+        or not any(quiet[1:])
+        or not all(one or following for one, following in pairwise(quiet))
+    ):
         return None
     return _until_next(points, last), "took each marker to last until the next"

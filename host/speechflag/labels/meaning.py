@@ -79,7 +79,7 @@ class _Sorter:
             return marked or ""
         if key in self._silence or label_key(_spoken_text(text)) in self._silence:
             return key if names.names_activity(key, beside_words=False) else ""
-        return None if self._speech is None else key
+        return None if self._speech is None or key == "speech" else key
 
 
 def _matches(key: str, wanted: str) -> bool:

@@ -104,7 +104,12 @@ def holds_labels(path: Path) -> bool:
 def event_notes(labels: Labels, rules: LabelRules, most_unremarked: int = 1) -> tuple[str, ...]:
     """An experiment's events are seldom all speech, so say which were taken to be."""
     kinds = sorted({label.text for label in labels.speech})
-    if rules.silence or rules.speech or len(kinds) <= most_unremarked or kinds == ["speech"]:
+    if (
+        rules.silence
+        or rules.speech
+        or len(kinds) <= most_unremarked
+        or {*kinds} <= {"speech", "1"}
+    ):
         return ()
     return (
         f"took as speech {quoted(kinds)}. Name any that are not with --silence, or those that "

@@ -25,8 +25,10 @@ def choose_tier(
     """The tiers that `wanted` names as one, else the best one; and notes on the choice."""
     if len(tiers) == 1 and not (wanted and tiers[0].name):
         return _joined(tiers), []
+    marks = [_only_marks(tier) for tier in tiers if _kind_and_speaker(tier) == (_NOT_SPEECH, "")]
     if wanted:
-        return _joined([tier for word in wanted for tier in _named(where, tiers, word)]), []
+        chosen = [tier for word in wanted for tier in _named(where, tiers, word)]
+        return _joined(chosen + marks), []
     best, *rivals = _ranked(tiers)
     rivals = [tier for tier in rivals if _is_rival(tier, best)]
     if rivals:
@@ -36,7 +38,9 @@ def choose_tier(
             f'--tier "{best.name[:40]}", or give --tier all'
         )
     empty = "" if _is_filled(best) else ", which is empty"
-    return _joined([best]), [f"took the tier '{best.name[:40]}'{empty}. --tier chooses another"]
+    return _joined([best, *marks]), [
+        f"took the tier '{best.name[:40]}'{empty}. --tier chooses another"
+    ]
 
 
 def _kind_and_speaker(tier: Tier) -> tuple[int | None, str]:
@@ -49,6 +53,11 @@ def _kind_and_speaker(tier: Tier) -> tuple[int | None, str]:
             rest = name[: found.start()] + name[found.end() :]
             return kind, tier.speaker.casefold() or rest.strip(" -_@:.[]()")
     return None, tier.speaker.casefold() or name
+
+
+def _only_marks(tier: Tier) -> Tier:
+    """Of a tier of notes or noises, the labels such as `[chewing]`."""
+    return tier._replace(intervals=[x for x in tier.intervals if names.marked_activity(x.text)])
 
 
 def _is_filled(tier: Tier) -> bool:

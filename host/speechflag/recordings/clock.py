@@ -19,6 +19,7 @@ _SHORTEST_CHECKED_S = 0.1  # of a shorter loss, the counter knows more than the 
 _PAUSE_S = 1
 _RATE_TOLERANCE = 0.03
 _PARTS = 8
+_LONGEST_STRIDE = 16  # samples; a counter's longer jumps may be false
 
 _Positions = NDArray[np.int64]
 _Seconds = NDArray[np.float64]
@@ -44,7 +45,7 @@ class MeasuredRate(NamedTuple):
 def measure_rate(positions: _Positions, clock: _Seconds) -> MeasuredRate | None:
     """The rate that the clock shows, with pauses and the counter's long jumps left out."""
     steps, strides = np.diff(clock), np.diff(positions)
-    counted = strides <= 16
+    counted = strides <= _LONGEST_STRIDE
     running = counted & (np.abs(steps) <= _PAUSE_S)
     seconds = steps[running].sum()
     if running.sum() < 2 * _PARTS or not seconds > 0:
@@ -129,3 +130,13 @@ def even_positions(clock: _Seconds) -> tuple[_Positions, float] | None:
     rate = float(1 / steps[steady].mean())
     strides = np.where(steady, 1, np.rint(np.clip(steps * rate, 1, 1e12)))
     return np.concatenate(([0], np.cumsum(strides.astype(np.int64)))), rate
+
+
+def exact_positions(clock: _Seconds) -> _Positions | None:
+    """Each row's place, only if the clock has too little jitter for a late row to seem a loss."""
+    even = even_positions(clock) if len(clock) > 2 else None
+    if even is None:
+        return None
+    strides = np.diff(even[0])
+    error = np.abs(np.diff(clock) * even[1] - strides)[strides <= _LONGEST_STRIDE]
+    return even[0] if error.max() < 0.35 else None

@@ -27,6 +27,14 @@ def from_counter(counter: NDArray[np.float64], period: int | None) -> Positions:
     return positions, period and period // step
 
 
+def from_any_counter(counter: NDArray[np.float64]) -> Positions:
+    """The same for a counter of an unknown board, whose largest value shows where it wraps."""
+    largest = float(counter.max(initial=0))
+    if largest <= 200 and len(counter) > 2 and 0.4 < np.mean(np.diff(counter) == 0) < 0.6:
+        return from_ganglion_counter(counter)
+    return from_counter(counter, {127.0: 128, 254.0: 256, 255.0: 256}.get(largest))
+
+
 def _mend_glitches(steps: NDArray[np.int64], step: int, period: int | None) -> None:
     """Where a few wrong values interrupt a count that then goes on as before, nothing was lost."""
     ahead = 0  # how far the counter is ahead of the rows
@@ -38,7 +46,9 @@ def _mend_glitches(steps: NDArray[np.int64], step: int, period: int | None) -> N
         if row - left_at.get(ahead, -2 * _LONGEST_GLITCH) <= _LONGEST_GLITCH:
             first = left_at[ahead]
             steps[first : row + 1] = step
-            left_at = {ahead: first}
+            left_at = {
+                by: at for by, at in left_at.items() if first - _LONGEST_GLITCH < at <= first
+            }
 
 
 def without_steps_back(positions: NDArray[np.int64], cycle: int) -> tuple[NDArray[np.int64], int]:

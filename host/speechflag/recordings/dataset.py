@@ -2,15 +2,17 @@
 
 import logging
 import os
-import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
 from speechflag.common.errors import InputError
-from speechflag.labels import is_label_file
-from speechflag.recordings.formats import feis
+from speechflag.labels import find_sidecar
+from speechflag.recordings import bids, folders
+from speechflag.recordings.formats import feis, is_plain_table
+from speechflag.recordings.formats.columns import find_column
+from speechflag.recordings.layout import sniff_layout
 from speechflag.recordings.options import ReadOptions, dataset_options
 from speechflag.recordings.reader import assemble, read_quietly
 from speechflag.recordings.recording import Recording
@@ -18,93 +20,126 @@ from speechflag.recordings.source import NotARecordingError, Source
 
 log = logging.getLogger(__name__)
 
-_SIGNAL_SUFFIXES = {".csv", ".bdf", ".edf", ".fif", ".vhdr"}
-# These may be notes or anything else, so they are passed over if they hold no recording.
-_SHARED_SUFFIXES = {".txt", ".tsv", ".bin", ".dat", ".raw", ".zip"}
-_COMPANIONS = re.compile(
-    r"(readme|licen[cs]e|sources|participants|notes)\..*"
-    r"|.*_(channels|electrodes|scans|sessions)\.tsv|.*\.prompts\.tsv|~\$.*",
-    re.IGNORECASE,
-)
+_SHORTEST_TABLE_S = 2  # a shorter table with no labels, beside other recordings, is not one
 _AnyPath = str | os.PathLike[str]
+_OnError = Callable[[Path, InputError], None]
 
 
 def load_dataset(
-    paths: _AnyPath | Iterable[_AnyPath], options: ReadOptions | None = None
+    paths: _AnyPath | Iterable[_AnyPath],
+    options: ReadOptions | None = None,
+    on_error: _OnError | None = None,
 ) -> list[Recording]:
     """Read recordings and folders of them, sorted by subject, session and name.
 
     In a folder the first level is the subject and the second the session; files at its top belong
     to a subject named as the folder. Files named singly count from the folder that they share.
+    A folder's other files are passed over with a warning. A damaged recording raises InputError
+    or, if `on_error` is given, is passed to that and left out.
     """
-    given = options or ReadOptions()
     named = [Path(paths)] if isinstance(paths, str | os.PathLike) else [*map(Path, paths)]
     if not named:
         raise InputError("no recordings were given. Name a file or a folder")
     singles = [os.path.abspath(path.parent) for path in named if not path.is_dir()]
-    recordings: list[Recording] = []
-    seen: set[Path] = set()
-    stages: dict[Path, list[tuple[Path, Path]]] = defaultdict(list)
-    for top in named:
-        root = top if top.is_dir() else Path(os.path.commonpath(singles))
-        found = 0
-        for path in _walk(top) if top.is_dir() else [top]:
-            found += 1
-            if path.resolve() in seen:
-                continue
-            seen.add(path.resolve())
-            try:
-                if feis.recognises(Source(path)):
-                    stages[path.parent.resolve()].append((path, root))
-                else:
-                    recordings.append(_placed(read_quietly(path, given), path, root))
-            except NotARecordingError:
-                if path == top or _suffix(path) in _SIGNAL_SUFFIXES:
-                    raise
-                log.warning("%s: passed over, since it is not a recording", path)
-                found -= 1
-        if not found:
-            raise InputError(
-                f"{top} holds no recordings. Name a folder with files such as .txt, .csv or .bdf"
-            )
-    for files in stages.values():
-        recordings.append(_placed(_read_stages([path for path, _ in files], given), *files[0]))
-    recordings = _without_twins(recordings)
+    gatherer = _Gatherer(options or ReadOptions(), on_error)
+    for path in named:
+        if path.is_dir():
+            gatherer.add_folder(path)
+        else:
+            gatherer.add_file(path, Path(os.path.commonpath(singles)))
+    recordings = _without_twins(gatherer.finish())
     recordings.sort(key=lambda recording: (recording.subject, recording.session, recording.name))
     _log_notes(recordings)
     return recordings
 
 
-def _suffix(path: Path) -> str:
-    return Path(path.name.lower().removesuffix(".gz")).suffix
+class _Gatherer:
+    """Reads each file once, and keeps FEIS's until all of a sitting's are known."""
+
+    def __init__(self, given: ReadOptions, on_error: _OnError | None) -> None:
+        self._given, self._on_error = given, on_error
+        self._recordings: list[Recording] = []
+        self._seen: set[Path] = set()
+        self._stages: dict[Path, list[tuple[Path, Path]]] = defaultdict(list)
+
+    def add_file(self, path: Path, root: Path) -> None:
+        if path.resolve() in self._seen:
+            return
+        if feis.recognises(Source(path)):
+            self._stages[path.parent.resolve()].append((path, root))
+        else:
+            self._recordings.append(_placed(read_quietly(path, self._given), path, root))
+        self._seen.add(path.resolve())
+
+    def add_folder(self, folder: Path) -> None:
+        first, paths = len(self._recordings), list(folders.walk(folder))
+        strays: list[InputError] = []
+        for path in paths:
+            options = self._given.over(dataset_options(path))
+            try:
+                self.add_file(path, folder)
+            except InputError as error:
+                if _is_stray(path, error, options):
+                    strays.append(error)
+                elif self._on_error:
+                    self._on_error(path, error)
+                else:
+                    raise
+        if len(strays) == len(paths):
+            # A table that lacks only its rate says more than a page of notes does.
+            strays.sort(key=lambda error: isinstance(error, NotARecordingError))
+            raise InputError(
+                f"{folder} holds no recordings that can be read. "
+                f"{strays[0] if strays else 'Name a folder with files such as .txt, .csv or .bdf'}"
+            )
+        for stray in strays:
+            log.warning("passed over a file: %s", stray)
+        self._recordings[first:] = _without_short_tables(self._recordings[first:])
+
+    def finish(self) -> list[Recording]:
+        sittings = [
+            _placed(_read_stages([path for path, _ in files], self._given), *files[0])
+            for files in self._stages.values()
+        ]
+        return self._recordings + sittings
 
 
-def _walk(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
-    if folder.resolve() in above:  # a link back up the tree
-        return
-    try:
-        entries = sorted(folder.iterdir())
-    except OSError as error:
-        raise InputError(f"cannot list {folder}: {error.strerror}. Check its rights") from error
-    for path in entries:
-        if path.name.startswith((".", "__MACOSX")):
-            continue
-        if path.is_dir():
-            yield from _walk(path, (*above, folder.resolve()))
-        elif _suffix(path) in _SIGNAL_SUFFIXES | _SHARED_SUFFIXES and not _is_companion(path):
-            yield path
-
-
-def _is_companion(path: Path) -> bool:
-    if path.suffix == ".bdf" and path.with_suffix(".txt").is_file():
-        return True  # the copy that `record` makes for other programs
-    if path.suffix == ".dat" and path.with_suffix(".vhdr").is_file():
+def _is_stray(path: Path, error: InputError, options: ReadOptions) -> bool:
+    """Whether a file that cannot be read is something else, and not a damaged recording."""
+    if folders.is_label_table(path):
         return True
-    return is_label_file(path) or bool(_COMPANIONS.fullmatch(path.name))
+    if find_sidecar(path):
+        # Notes may share a recording's name, and so seem to have its labels.
+        return isinstance(error, NotARecordingError) and folders.has_namesake(path)
+    if isinstance(error, NotARecordingError):
+        return True
+    try:
+        source = Source(path)
+        layout = sniff_layout(source) if is_plain_table(source) else None
+    except InputError:
+        return False
+    return layout is not None and find_column(layout.names, options.label_column) is None
+
+
+def _without_short_tables(recordings: list[Recording]) -> list[Recording]:
+    """Given a rate, any small table of numbers reads as a moment of signal."""
+    real = [r for r in recordings if r.labels is not None or r.duration >= _SHORTEST_TABLE_S]
+    montages = {recording.channel_names for recording in real}
+    kept = []
+    for recording in recordings:
+        if real and recording.format == "csv" and recording.channel_names not in montages:
+            log.warning("passed over a file: %s is too short for a recording", recording.name)
+        else:
+            kept.append(recording)
+    return kept
 
 
 def _placed(recording: Recording, path: Path, root: Path) -> Recording:
     top = Path(os.path.abspath(root))
+    if place := bids.subject_and_session(path):
+        folder, session = place
+        subject = folder.relative_to(top).as_posix() if top in folder.parents else folder.name
+        return replace(recording, subject=subject, session=session)
     levels = Path(os.path.abspath(path)).parent.relative_to(top).parts or (top.name,)
     return replace(recording, subject=levels[0], session=levels[1] if len(levels) > 1 else "")
 

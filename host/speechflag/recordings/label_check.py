@@ -1,12 +1,17 @@
 """The check on labels before any training or scoring."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from speechflag.common.errors import InputError
-from speechflag.labels.intervals import LONGEST_POINT_S, mostly_beyond
+from speechflag.labels.intervals import LONGEST_POINT_S, Interval, mostly_beyond
 from speechflag.labels.markers import MEANINGS
 from speechflag.labels.sidecars import sidecar_path
 from speechflag.recordings.recording import Recording
+
+MOMENTS_FAULT = (
+    "each lasts only one sample or a few, so they mark moments and not stretches of speech. Give "
+    f"each a start and an end in seconds, or say what they mean with --markers: {MEANINGS}"
+)
 
 
 def check_labels(recordings: Iterable[Recording]) -> None:
@@ -27,19 +32,20 @@ def label_fault(recording: Recording) -> str | None:
         return f"the labels of {name} cannot be used: {recording.label_fault}"
     if labels is None:
         return f"{name} has no labels. {_how_to_label(recording)}"
-    longest = max(LONGEST_POINT_S, 1.5 / recording.rate)
-    if labels and all(end - start <= longest for start, end, _ in labels):
-        return (
-            f"the labels of {name} are all {longest * 1000:.0f} ms or shorter, so they mark "
-            "moments and not stretches of speech. Give each a start and an end in seconds, or say "
-            f"what they mean with --markers: {MEANINGS}"
-        )
+    if are_moments(labels, recording.rate):
+        return f"the labels of {name} cannot be used: {MOMENTS_FAULT}"
     if mostly_beyond(labels, recording.duration):
         return (
             f"{name} lasts {recording.duration:.1f} s, and most of its labels lie outside it. "
             "Give their times in seconds from its start, and check the rate"
         )
     return None
+
+
+def are_moments(labels: Sequence[Interval], rate: int) -> bool:
+    """Whether there are labels, and all last one sample or are too short for any speech."""
+    longest = max(LONGEST_POINT_S, 1.5 / rate)
+    return bool(labels) and all(end - start <= longest for start, end, _ in labels)
 
 
 def _how_to_label(recording: Recording) -> str:

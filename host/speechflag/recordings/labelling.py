@@ -1,5 +1,7 @@
 """Chooses a recording's labels: from a column, a sidecar file or the file's own events."""
 
+import math
+import re
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,6 +12,7 @@ from numpy.typing import NDArray
 from speechflag.common.errors import InputError
 from speechflag.labels import find_sidecar, names, read_label_file, sidecar_path
 from speechflag.labels.intervals import (
+    LONGEST_POINT_S,
     Interval,
     LabelRules,
     Labels,
@@ -19,14 +22,18 @@ from speechflag.labels.intervals import (
     mostly_beyond,
     quoted,
 )
+from speechflag.labels.markers import LONGEST_PULSE_S
 from speechflag.labels.meaning import sort_labels
 from speechflag.labels.reader import event_notes, find_unnoticed_labels
 from speechflag.recordings.contents import Contents, Events
+from speechflag.recordings.label_check import MOMENTS_FAULT, are_moments
 from speechflag.recordings.options import ReadOptions
 from speechflag.recordings.origin import Origin
 from speechflag.recordings.table import TextColumn
 
 _SLACK_S = 0.5  # audio often runs a little longer than the signal
+# T1, cond_a, Stimulus/S 1, Left-MI
+_CONDITION = re.compile(r"[^\W\d] *\d|[_/=]|\w-[A-Z]{2}|(?i:^sleep stage|^eyes )")
 _TIMES_ADVICE = (
     "Check the rate, and that the times count from the start of this recording. If they are not "
     "seconds, give --label-unit ms or --label-unit samples"
@@ -54,6 +61,8 @@ def find_labels(
         found = _find(origin, contents, positions, rate, options, given)
     except UnusableLabelsError as error:
         found = FoundLabels(fault=str(error))
+    if found.labels and are_moments(found.labels.speech, rate):
+        found = found._replace(fault=MOMENTS_FAULT)
     origin.note(*(found.labels.notes if found.labels else ()))
     origin.note(found.fault and f"its labels cannot be used: {found.fault}")
     return found
@@ -136,7 +145,6 @@ def _from_column(
 ) -> Labels:
     codes = column.merged(label_key).codes
     ends = np.append(positions, positions[-1] + 1)
-    stretches = list(runs(codes))
     # A marker on the last row before a gap lasts one row, not through the gap.
     labels = [
         Interval(
@@ -144,25 +152,23 @@ def _from_column(
             int(ends[stop] if stop > start + 1 else ends[start] + 1) / rate,
             column.values[codes[start]],
         )
-        for start, stop in stretches
+        for start, stop in runs(codes)
     ]
     # Between markers, these cells say nothing; they are not markers that end the one before.
     idle = {"", "0", "nan", "n/a"} - set(map(label_key, rules.speech or ()))
-    rows = (stop - start for start, stop in stretches)
-    marked = [
-        (label, n)
-        for label, n in zip(labels, rows, strict=True)
-        if label_key(label.text) not in idle
-    ]
-    longest = 0.25 * rate if rules.markers else 1
-    if marked and max(count for _, count in marked) <= longest:
-        labels = [label for label, _ in marked]
+    marked = [label for label in labels if label_key(label.text) not in idle]
+    # A trigger's number may be held for a few rows, unlike a word.
+    is_coded = len(marked) > 1 and all(label_key(label.text).isdigit() for label in marked)
+    point_s = max(1.5 / rate, LONGEST_POINT_S * is_coded)
+    longest = max((label.end - label.start for label in marked), default=math.inf)
+    if longest <= (LONGEST_PULSE_S if rules.markers else point_s):
+        labels = marked
     found = sort_labels(
         source,
         Tier(labels),
         rules,
         usual_silence=names.EMPTY_CELLS,
-        point_s=1.5 / rate,
+        point_s=point_s,
         duration=int(ends[-1]) / rate,
     )
     if sum(end - start for start, end, _ in found.speech) > (int(ends[-1]) - 0.5) / rate:
@@ -185,7 +191,12 @@ def _from_own_events(
         except UnusableLabelsError as error:
             faults.append(error)
             continue
-        if found.labels and found.labels.speech:
+        if found.labels and (codes := _conditions(found.labels.speech, rules)):
+            origin.note(
+                f"passed over {events.name} such as {quoted(codes, 4)}. Name any that are speech "
+                f'with --speech-labels, or take all with --label-column "{events.name}"'
+            )
+        elif found.labels and found.labels.speech:
             if others := [
                 other.name for other in series if other is not events and other.intervals
             ]:
@@ -193,7 +204,7 @@ def _from_own_events(
                     f"took labels from {events.name}; --label-column chooses {quoted(others)}"
                 )
             return found
-        if found.labels and (found.labels.activities or found.labels.notes):
+        elif found.labels and (found.labels.activities or found.labels.notes):
             quiet = found
     if faults:
         raise faults[0]
@@ -204,6 +215,14 @@ def _from_own_events(
             f'give --label-column "{quiet.source}"',
         )
     return FoundLabels()
+
+
+def _conditions(labels: Sequence[Interval], rules: LabelRules) -> list[str]:
+    """The labels that are named like an experiment's conditions and not like words, if most are."""
+    coded = [label.text for label in labels if _CONDITION.search(label.text)]
+    coded = [text for text in coded if not names.SPEECH & {*re.split(r"[\W\d_]+", text.lower())}]
+    undecided = not (rules.speech or rules.silence or rules.markers)
+    return sorted({*coded}) if undecided and 2 * len(coded) > len(labels) else []
 
 
 def _from_events(origin: Origin, events: Events, duration: float, rules: LabelRules) -> FoundLabels:

@@ -11,14 +11,12 @@ from speechflag.common.errors import InputError
 from speechflag.common.text import is_comment, looks_numeric, parse_number, plain_spaces
 from speechflag.recordings import limits
 from speechflag.recordings.source import Source
-from speechflag.recordings.units import is_other_quantity
+from speechflag.recordings.units import is_other_quantity, microvolts_per_unit
 
 COMMA_SPACE = ", "  # GUIs before 2.2 put decimal commas between these
 WHITESPACE = " "
 _DELIMITERS = ("\t", ";", "|", ",")
-_UNIT = re.compile(
-    r"[(\[]?([uµμmn]?V|(micro|milli)?volts?|m?s|sec|g|-|%|Hz|a\.u\.|units?)[)\]]?", re.IGNORECASE
-)
+_UNIT = re.compile(r"[(\[]?(m?s|sec|-|a\.u\.|units?)[)\]]?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -165,7 +163,7 @@ def _header(above: list[str], delimiter: str, width: int) -> tuple[list[str], li
 
 
 def _is_unit(cell: str) -> bool:
-    return bool(_UNIT.fullmatch(cell)) or is_other_quantity(cell)
+    return bool(_UNIT.fullmatch(cell) or microvolts_per_unit(cell)) or is_other_quantity(cell)
 
 
 def _decimal_mark(source: Source, delimiter: str, cells: list[str]) -> str:

@@ -131,7 +131,7 @@ def _events_on_time_line(
     """The events, moved as their rows were when first rows and long pauses were taken out."""
     if not contents.events:
         return ()
-    own_rate = contents.rate or rate
+    own_rate = contents.rate or contents.usual_rate or rate
     places = contents.places
     # Each row's end counts too, so that an event keeps its length beside a shortened pause.
     breaks = np.flatnonzero(np.diff(positions - places))

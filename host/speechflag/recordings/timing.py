@@ -25,9 +25,10 @@ def settle(
         positions = _by_counter_alone(origin, positions, contents.cycle)
     elif measured and not measured.allows(rate):
         shown = measured.usual or round(measured.likeliest)
+        or_losses = "" if measured.usual or shown > rate else ", unless samples were lost unseen"
         origin.note(
             f"its times span {times[-1] - times[0]:.1f} s, which makes the rate about {shown} Hz "
-            f"and not {rate} Hz. If the times are right, give --rate {shown}"
+            f"and not {rate} Hz{or_losses}. If the times are right, give --rate {shown}"
         )
         positions = _by_clock(origin, positions, times, measured.likeliest, contents.cycle)
     else:
@@ -105,12 +106,14 @@ def _by_clock(
     rate: float,
     cycle: int | None,
 ) -> NDArray[np.int64]:
-    if not cycle:
-        return clock.add_hidden_losses(positions, times, rate, max(_SHORTEST_PAUSE_S, 2 / rate))
+    uncounted = not cycle and positions[-1] - positions[0] == len(positions) - 1
+    if uncounted and (exact := clock.exact_positions(times)) is not None:
+        return exact + positions[0]
     checked = clock.without_false_losses(positions, times, rate)
     if count := np.count_nonzero(np.diff(checked) != np.diff(positions)):
-        origin.note(f"its counter and its clock disagree in {count} places; went by the clock")
-    return clock.add_hidden_losses(checked, times, rate, 0.7 * cycle / rate, cycle)
+        origin.note(f"its clock contradicts {count} of its counter's jumps; went by the clock")
+    shortest_s = 0.7 * cycle / rate if cycle else max(_SHORTEST_PAUSE_S, 2 / rate)
+    return clock.add_hidden_losses(checked, times, rate, shortest_s, cycle)
 
 
 def _check_span(origin: Origin, seconds: float, by_clock: float) -> None:

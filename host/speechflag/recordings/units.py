@@ -12,8 +12,9 @@ _PREFIXES = {
 }
 _VOLTAGE = re.compile(r"(.*?)[ _-]?(?:v|volts?)")
 _OTHER_QUANTITY = re.compile(
-    r"(deg\w* ?|°|â°)[cf]?(/s)?|celsius|%|percent|bpm|k?hz|[mk]?(ohms?|ω)|[uμm]s|(micro)?siemens"
-    r"|m?g|m/s.*|rad.*|dps|[uμm]t|gauss|mmhg|cmh2o|[hk]?pa|m?bar|m?l(/\w+)?|lux|db\w*|[cm]m|bool\w*"
+    r"(deg(rees?)? ?|°|â°)[cf]?(/s)?|celsius|%|percent|bpm|k?hz|[mk]?(ohms?|ω)|[uμm]s"
+    r"|m?g|m/s.*|rad(/s)?|dps|[uμm]t|gauss|mmhg|cmh2o|[hk]?pa|m?bar|m?l/\w+|lux|db ?(a|spl)?|[cm]m"
+    r"|(micro)?siemens|bool(ean)?"
 )
 
 

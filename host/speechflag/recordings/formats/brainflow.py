@@ -10,35 +10,45 @@ from speechflag.recordings.layout import Layout, sniff_layout
 from speechflag.recordings.options import ReadOptions
 from speechflag.recordings.source import Source
 
-# Column of the time, which only a marker may follow: channels and rate.
+# Column of the time: channels and rate.
 _BOARDS = {13: (4, 200), 22: (8, 250), 30: (16, 125)}
+_MOST_AFTER_TIME = 5  # the marker, and columns that a user added
 
 
-def _time_column(layout: Layout) -> int | None:
-    width = len(layout.numeric)
-    for column in _BOARDS.keys() & {width - 1, width - 2} & {*layout.numeric}:
-        if all(1e9 < value < 1e10 for value in layout.column(column)[:-1]):
-            return column
+def _columns(layout: Layout) -> tuple[int, int] | None:
+    """The counter's column, which pandas may have put its index before, and the time's from it."""
+    for first in (0, 1):
+        counted = sum(value in range(256) for value in layout.column(first))
+        for time in _BOARDS:
+            own = range(first, first + time + 1)
+            if (
+                counted > 0.9 * len(layout.sample)
+                and set(own) <= set(layout.numeric)
+                and len(layout.numeric) - own.stop <= _MOST_AFTER_TIME
+                and all(
+                    layout.names[column].isdigit() or not layout.names[column] for column in own
+                )
+                and all(1e9 < value < 1e10 for value in layout.column(own[-1])[:-1])
+            ):
+                return first, time
     return None
 
 
 def recognises(source: Source) -> bool:
-    """Rows of the right width, with a packet counter first and Unix time in its place."""
+    """Unnamed columns, with a packet counter first and Unix time in its place."""
     layout = sniff_layout(source)
-    if layout is None or not all(name == "" or name.isdigit() for name in layout.names):
+    if layout is None or len(layout.sample) < 2 or len(layout.numeric) <= min(_BOARDS):
         return False
-    counted = sum(value in range(256) for value in layout.column(0)) > 0.9 * len(layout.sample)
-    return counted and len(layout.sample) > 1 and _time_column(layout) is not None
+    return _columns(layout) is not None
 
 
 def read(source: Source, options: ReadOptions) -> Contents:
     """Read a Cyton's, Daisy's, Ganglion's or the synthetic board's file."""
     layout = layout_of(source)
-    channels, rate = _BOARDS[_time_column(layout) or 0]
-    counter = layout.column(0)
-    if channels == 16 and median(b - a for a, b in pairwise(counter)) == 1:
+    first, time = _columns(layout) or (0, 0)
+    channels, rate = _BOARDS[time]
+    if channels == 16 and median(b - a for a, b in pairwise(layout.column(first))) == 1:
         rate = 250  # the synthetic board; a Daisy counts in twos
-    return replace(
-        read_openbci_rows(source, layout, options, "brainflow", range(1, channels + 1)),
-        usual_rate=rate,
-    )
+    electrodes = range(first + 1, first + 1 + channels)
+    contents = read_openbci_rows(source, layout, options, "brainflow", electrodes, first)
+    return replace(contents, usual_rate=rate)

@@ -1,6 +1,9 @@
 """A Cyton's SD card files: a counter and signed 24-bit counts, in hex."""
 
 import re
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,8 +20,18 @@ _PLAIN = str.maketrans({";": ",", "\t": ",", '"': None, " ": None, "\ufeff": Non
 _ROW = r"([0-9A-F]{2}(?:,[0-9A-F]{6}){%d})(?:,[0-9A-F]{0,4})*"
 _ROWS = {channels: re.compile(_ROW % channels) for channels in (16, 8)}
 _STAMP = re.compile(r"%ST(ART|OP) ?AT")
+_MILLISECONDS = re.compile(r"([0-9A-F]{8}),*")
+_USUAL_RATE = 250
+_RATES = tuple(250 << doublings for doublings in range(7))
 # The footer of a full file, a time stamp, or a row of that footer's table of slow writes.
 _REMARK = re.compile(r"%.*|[0-9A-F]{0,8}(,[0-9A-F]{8})?,*")
+
+
+class _Stamp(NamedTuple):
+    """The board's clock when streaming started or stopped. Its firmware swaps the two words."""
+
+    rows_before: int
+    seconds: float
 
 
 def _channels(source: Source) -> int | None:
@@ -47,7 +60,8 @@ def read(source: Source, options: ReadOptions) -> Contents:
         )
     rows, indices = np.empty((0, channels)), np.empty((0, 1))
     damaged: int | None = None
-    title = True
+    stamps: list[_Stamp] = []
+    title, stamp_follows = True, False
     for first, block in source.blocks():
         digits = []
         for number, line in enumerate(block.translate(_PLAIN).upper().split("\n"), first):
@@ -58,7 +72,12 @@ def read(source: Source, options: ReadOptions) -> Contents:
                         "six-digit hex values. Mend or remove it, or copy the file again"
                     )
                 digits.append(match[1])
-                title = False
+                title = stamp_follows = False
+            elif _STAMP.match(line):
+                stamp_follows = True
+            elif stamp_follows and (stamp := _MILLISECONDS.fullmatch(line)):
+                stamps.append(_Stamp(len(rows) + len(digits), int(stamp[1], 16) / 1000))
+                stamp_follows = False
             elif not (title or _REMARK.fullmatch(line)):
                 damaged = damaged or number
         counter, counts = _decode(digits, channels)
@@ -70,7 +89,47 @@ def read(source: Source, options: ReadOptions) -> Contents:
     if not options.scale:
         source.note("states no gain; assumed 24 (for gain G, set --scale to 24 divided by G)")
     positions, cycle = counters.from_counter(indices[:, 0], 256)
-    return Contents("openbci-sd", rows, usual_rate=250, positions=positions, cycle=cycle)
+    contents = Contents("openbci-sd", rows, positions=positions, cycle=cycle)
+    return _with_stamps(source, contents, stamps, options.rate)
+
+
+def _with_stamps(
+    source: Source, contents: Contents, stamps: list[_Stamp], given: int | None
+) -> Contents:
+    """Add the pauses, and the rate where both ends of a run of rows are stamped."""
+    places, count = contents.places, len(contents.microvolts)
+    firsts = [stamp.rows_before for stamp in stamps if 0 < stamp.rows_before < count]
+    strides = np.diff(places, prepend=-1)
+    strides[firsts] = 1  # the counter starts anew
+    if contents.cycle:
+        strides[strides >= contents.cycle * 7 / 8] = 1  # a step back
+    samples_before = np.concatenate(([0], np.cumsum(strides)))
+    spans = [
+        (int(samples_before[b.rows_before] - samples_before[a.rows_before]), b.seconds - a.seconds)
+        for a, b in pairwise(stamps)
+    ]
+    shown = _rate_shown(spans)
+    rate = given or shown or _USUAL_RATE
+    if shown and shown != (given or _USUAL_RATE):
+        advice = f". If they are right, give --rate {shown}" if given else ""
+        source.note(f"its time stamps make the rate {shown} Hz, not {given or _USUAL_RATE}{advice}")
+    if not firsts:
+        return replace(contents, usual_rate=rate)
+    for stamp, (samples, seconds) in zip(stamps[1:], spans, strict=True):
+        if 0 < stamp.rows_before < count:
+            paused = round(seconds * rate) - samples
+            # A run of rows is stamped a little after its end; only a longer wait is a pause.
+            if not samples or paused > 0.5 * rate + 0.03 * samples:
+                strides[stamp.rows_before] += max(paused, 0)
+    return replace(contents, usual_rate=rate, positions=np.cumsum(strides) - 1, cycle=None)
+
+
+def _rate_shown(spans: list[tuple[int, float]]) -> int | None:
+    """The board's rate, if the longest run of samples between two stamps shows one."""
+    samples, seconds = max(spans, default=(0, 0))
+    if seconds < 0.2 or not samples:
+        return None
+    return next((rate for rate in _RATES if abs(samples / seconds / rate - 1) < 0.05), None)
 
 
 def _decode(rows: list[str], channels: int) -> tuple[NDArray[np.float64], NDArray[np.int32]]:

@@ -75,7 +75,7 @@ def choose_electrodes(
             "Name any that are electrodes with --channels"
         )
     if doubted := [c for c in others if c.may_be_electrode and not is_trigger(c.name)]:
-        origin.note(f"took {len(picks)} channels as electrodes, but not {_listed(doubted)}")
+        origin.note(f"left out what is no electrode: {_listed(doubted)}")
     return picks
 
 

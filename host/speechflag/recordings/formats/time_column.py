@@ -12,15 +12,27 @@ from speechflag.recordings.contents import Contents
 from speechflag.recordings.source import Source
 from speechflag.recordings.timeline import unix_seconds
 
+_SET_BACK_S = 0.1
 _UNITS = (("ms|msec|millis|milliseconds", 1e-3), ("us|µs|μs|micros", 1e-6), ("s|secs?|seconds", 1))
 
 
 def with_time_column(
-    source: Source, contents: Contents, times: NDArray[np.float64], title: str, given: int | None
+    source: Source,
+    contents: Contents,
+    times: NDArray[np.float64],
+    title: str,
+    given: int | None,
+    unit: float | None = None,
 ) -> Contents:
-    """Add what the times show. A `given` rate that they roughly agree with is trusted over them."""
+    """Add what the times show. A `given` rate that they roughly agree with is trusted over them.
+
+    `unit` is the seconds in one of their units, where it is known.
+    """
+    times = _from_finer_epoch(times)
     faulty = ~np.isfinite(times)
-    faulty[1:] |= times[1:] < times[:-1]
+    # A computer's clock is set back by a little now and then.
+    slack = _SET_BACK_S if unit == 1 or (len(times) and 1e9 < times[0] < 1e10) else 0
+    faulty[1:] |= times[1:] < times[:-1] - slack
     if faulty.any():
         fault = f"{title} is no number or runs backwards in row {faulty.argmax() + 1} of the data"
         if not given:
@@ -33,7 +45,7 @@ def with_time_column(
     arrival = unix_seconds(times)
     if times[-1] == times[0] or (arrival is None and times[0] > 1e9):
         return contents
-    unit = 1.0 if arrival is not None else _unit(title, times, given)
+    unit = 1.0 if arrival is not None else unit or _unit(title, times, given)
     if unit is None:
         return contents
     seconds = times * unit if arrival is None else arrival
@@ -61,6 +73,12 @@ def with_sample_clock(source: Source, contents: Contents, seconds: NDArray[np.fl
     rate = max(1, round(1 / steps[steps < 1.5 * steps.min()].mean()))
     strides = np.maximum(np.rint(steps * rate), 1).astype(np.int64)
     return replace(contents, rate=rate, positions=np.concatenate(([0], np.cumsum(strides))))
+
+
+def _from_finer_epoch(times: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Unix times in µs or ns, as pandas and phones write them, in seconds."""
+    first = times[0] if len(times) else 0
+    return next((times / per for per in (1e6, 1e9) if 1e9 < first / per < 1e10), times)
 
 
 def _rate_of_bursts(seconds: NDArray[np.float64], positions: NDArray[np.int64] | None) -> float:

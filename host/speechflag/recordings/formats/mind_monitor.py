@@ -1,0 +1,64 @@
+"""CSV files of Mind Monitor, the phone app for Muse headbands."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from speechflag.common.errors import InputError
+from speechflag.labels.intervals import Interval
+from speechflag.recordings.clock_text import find_clock_column
+from speechflag.recordings.contents import Contents, Events
+from speechflag.recordings.formats.columns import find_column, layout_of, other_columns
+from speechflag.recordings.options import ReadOptions
+from speechflag.recordings.source import Source
+from speechflag.recordings.table import TextColumn, read_table
+
+_RATE = 256  # the first Muse has 220, which the times show
+_SLOWEST_RATE = 20
+_MARKER = "/marker/"
+
+
+def recognises(source: Source) -> bool:
+    """The raw signal's columns have the app's names."""
+    return "raw_tp9" in source.top.lower() or "raw_af7" in source.top.lower()
+
+
+def read(source: Source, options: ReadOptions) -> Contents:
+    """Read the `RAW_` columns. A row with no signal is an event, such as a blink, and no sample."""
+    layout = layout_of(source)
+    electrodes = [c for c, name in enumerate(layout.names) if name.upper().startswith("RAW_")]
+    if not electrodes:
+        raise InputError(f"{source.path} has no columns such as RAW_TP9. Use the app's own file")
+    elements, label = (find_column(layout.names, n) for n in ("Elements", options.label_column))
+    label = None if label == elements else label
+    # Any but the electrodes may be blank or missing: a sensor that is off, or a row's last cells.
+    layout = replace(layout, numeric=electrodes)
+    table = read_table(source, layout, electrodes, (), (elements, label), find_clock_column(layout))
+    is_sample = ~np.isnan(table.signal[:, 0])
+    clock = None if table.clock is None else table.clock[is_sample]
+    if clock is not None and len(clock) > 1 and np.median(np.diff(clock)) > 1 / _SLOWEST_RATE:
+        raise InputError(
+            f"{source.path} is a Mind Monitor file with a row every {np.median(np.diff(clock)):.1f}"
+            " s, not the signal itself. Record again with Recording Interval set to Constant"
+        )
+    contents = Contents(
+        "mind-monitor",
+        table.signal,
+        tuple(layout.names[column] for column in electrodes),
+        usual_rate=_RATE,
+        clock=table.clock,
+        label_column=None if label is None else table.texts[label],
+        other_columns=other_columns(layout, electrodes),
+    ).keep(is_sample)
+    events = () if elements is None else _markers(table.texts[elements], np.cumsum(is_sample))
+    return replace(contents, positions=None, events=events)
+
+
+def _markers(column: TextColumn, samples_before: np.ndarray) -> tuple[Events, ...]:
+    """The presses of the app's marker buttons, timed at the usual rate."""
+    pressed = [code for code, text in enumerate(column.values) if text.lower().startswith(_MARKER)]
+    markers = []
+    for row in np.flatnonzero(np.isin(column.codes, pressed)):
+        seconds = int(samples_before[row]) / _RATE
+        markers.append(Interval(seconds, seconds, column.values[column.codes[row]][len(_MARKER) :]))
+    return (Events("Elements", markers),) if markers else ()

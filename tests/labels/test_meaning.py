@@ -1,0 +1,222 @@
+"""Which labels are speech: names, tiers, markers and units."""
+
+import pytest
+
+from speechflag.common.errors import InputError
+from speechflag.labels import read_label_file, write_labels, write_labels_by_name
+from speechflag.labels.intervals import Interval
+from speechflag.recordings import ReadOptions
+from tests.recordings.writers import save
+
+
+def read(folder, text, name="a.labels.txt", duration=None, rate=None, **options):
+    rules = ReadOptions(**options).label_rules
+    return read_label_file(save(folder, text, name), rules, duration, rate)
+
+
+def in_turn(*texts, length=1):
+    return "".join(f"{2 * n}\t{2 * n + length}\t{text}\n" for n, text in enumerate(texts))
+
+
+def texts(labels):
+    return [label.text for label in labels]
+
+
+def grid(**tiers):
+    head = f'File type = "ooTextFile"\nObject class = "TextGrid"\n0 9 <exists> {len(tiers)}\n'
+    return head + "".join(
+        f'"IntervalTier" "{name}" 0 9 {len(labels)}\n'
+        + "".join(f'{start} {end} "{text}"\n' for start, end, text in labels)
+        for name, labels in tiers.items()
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "activity"),
+    [
+        *(("[Head turns]", "head turns"), ("{CG}", "cough"), ("<NOISE>", "noise")),
+        *(("++BREATH++", "breath"), ("(clears throat)", "clears throat"), ("♪♪", "music")),
+        *(("[laugh] [noise]", "laugh"), ("BAD_blink", "blink"), ("Chewing", "chewing")),
+        *((quiet, None) for quiet in ("sil", "SP", "<sil>", "[BLANK_AUDIO]", "prompt/rest")),
+    ],
+)
+def test_marks_and_names_of_other_things_are_not_speech(tmp_path, text, activity):
+    labels = read(tmp_path, in_turn("yes", text), silence="quiet")
+    assert texts(labels.speech) == ["yes"]
+    assert texts(labels.activities) == [activity] * bool(activity)
+
+
+@pytest.mark.parametrize("text", ["<unk>", "[inaudible]", "spn", "[noise] yes", "(yes)", "drink"])
+def test_unclear_speech_and_everyday_words_are_speech(tmp_path, text):
+    assert texts(read(tmp_path, in_turn("yes", text)).speech) == ["yes", text]
+
+
+def test_an_activitys_name_is_speech_where_the_word_was_spoken(tmp_path):
+    words = [(0, 0.3, "went"), (0.3, 0.8, "walking"), (3, 8, "walking")]
+    labels = read(tmp_path, grid(words=words))
+    assert (labels.speech, labels.activities) == (tuple(words[:2]), (words[2],))
+    save(tmp_path, "onset\tduration\ttrial_type\tvalue\n0\t2\tspeak\tcough\n", "b.prompts.tsv")
+    assert texts(read(tmp_path, in_turn("cough"), "b.labels.txt").speech) == ["cough"]
+    assert texts(read(tmp_path, in_turn("cough"), speech_labels="cough").speech) == ["cough"]
+
+
+def test_speech_labels_make_all_others_activities(tmp_path):
+    labels = read(tmp_path, in_turn("say_a", "listen", "sil", "say_b"), speech_labels="say*")
+    assert (texts(labels.speech), texts(labels.activities)) == (["say_a", "say_b"], ["listen"])
+
+
+@pytest.mark.parametrize("name", ["a.txt", "a.TextGrid", "a_events.tsv"])
+def test_what_is_written_reads_back_with_its_meaning(tmp_path, name):
+    speech = (Interval(0.5, 1, "cough"), Interval(2, 3, '=say "a"'))
+    activities = (Interval(0.75, 6, "chewing"),)
+    write_labels_by_name(tmp_path / name, speech, 9, activities)
+    assert read_label_file(tmp_path / name, ReadOptions().label_rules)[:2] == (speech, activities)
+    write_labels_by_name(tmp_path / name, (), 9)
+    assert read_label_file(tmp_path / name, ReadOptions().label_rules).speech == ()
+
+
+def test_a_name_of_no_format_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"\.TextGrid for Praat"):
+        write_labels_by_name(tmp_path / "a.csv", (), 9)
+    write_labels(tmp_path / "a.csv", ())
+
+
+ANA, BEN, NOTHING = [(1, 2, "yes")], [(4, 6, "no")], [(0, 9, "")]
+
+
+@pytest.mark.parametrize(
+    "tiers",
+    [
+        {"notes": BEN, "Ana - phones": [(1, 2, "j")], "Ana - words": ANA},
+        {"Ben - words": NOTHING, "Ana - words": ANA},
+        {"comment": BEN, "Ana": ANA},
+        {"MAU": [(1, 2, "j")], "ORT-MAU": ANA, "KAN-MAU": [(1, 2, "jEs")]},
+        {"words": BEN, "speech": ANA},
+        {"Ana": ANA, "English": [(1, 2.1, "ja")]},
+        {"words": ANA, "stress": BEN},
+    ],
+)
+def test_the_tier_of_speech_is_found(tmp_path, tiers):
+    assert read(tmp_path, grid(**tiers)).speech == tuple(ANA)
+
+
+RTTM = "SPEAKER a 1 1.0 1.0 <NA> <NA> Ana <NA> <NA>\nSPEAKER a 1 4 2 <NA> <NA> Ben <NA> <NA>\n"
+ELAN = (
+    "<ANNOTATION_DOCUMENT><TIME_ORDER>"
+    + "".join(f'<TIME_SLOT TIME_SLOT_ID="{n}" TIME_VALUE="{n}000"/>' for n in (1, 2, 4, 6))
+    + "</TIME_ORDER>"
+    + "".join(
+        f'<TIER TIER_ID="ref{a}" PARTICIPANT="{who}"><ANNOTATION><ALIGNABLE_ANNOTATION '
+        f'ANNOTATION_ID="a{a}" TIME_SLOT_REF1="{a}" TIME_SLOT_REF2="{b}"><ANNOTATION_VALUE/>'
+        "</ALIGNABLE_ANNOTATION></ANNOTATION></TIER>"
+        for who, a, b in (("Ana", 1, 2), ("Ben", 4, 6))
+    )
+    + "</ANNOTATION_DOCUMENT>"
+)
+TRS = (
+    '<Trans><Speaker id="s1" name="Ana"/><Speaker id="s2" name="Ben"/>'
+    '<Turn speaker="s1" startTime="1" endTime="2">yes</Turn>'
+    '<Turn speaker="s2" startTime="4" endTime="6">no</Turn></Trans>'
+)
+GRID = grid(**{"Ana - words": ANA, "Ana - phones": ANA, "Ben - words": BEN})
+
+
+@pytest.mark.parametrize("text", [GRID, grid(Ana=ANA, Ben=BEN), RTTM, ELAN, TRS], ids=range(5))
+def test_several_speakers_need_a_choice(tmp_path, text):
+    with pytest.raises(InputError, match=r"several speakers.*--tier"):
+        read(tmp_path, text)
+    assert [label[:2] for label in read(tmp_path, text, tier="ben").speech] == [(4, 6)]
+    assert [label[:2] for label in read(tmp_path, text, tier="all").speech] == [(1, 2), (4, 6)]
+    with pytest.raises(InputError, match="no tier 'Cy'"):
+        read(tmp_path, text, tier="Cy")
+
+
+def moments(*names):
+    times = (1, 2, 4, 7, 8, 8.5)
+    rows = (f"{time}\tn/a\t{name}\n" for time, name in zip(times, names, strict=False))
+    return "onset\tduration\ttrial_type\n" + "".join(rows)
+
+
+@pytest.mark.parametrize(
+    ("names", "options"),
+    [
+        ("1 2 1 2", {}),
+        ("5 5 5 5", {}),
+        ("1 0 1 0", {}),
+        ("speechOnset speechOffset speechOnset speechOffset", {}),
+        ("talk_start talk_end talk_start talk_end button trial_end", {}),
+        ("yes rest no experiment_end", {}),
+        ("say_on say_off say_on say_off hear_on hear_off", {"speech_labels": "say"}),
+        ("say hear say hear", {"speech_labels": "say"}),
+        ("2 1 2 1", {"markers": "2,1"}),
+        ("a b c d", {"markers": "pairs"}),
+        ("a b c b", {"markers": "next", "silence": "b"}),
+    ],
+)
+def test_markers_pair_into_intervals(tmp_path, names, options):
+    labels = read(tmp_path, moments(*names.split()), duration=9, **options)
+    assert [label[:2] for label in labels.speech] == [(1, 2), (4, 7)]
+
+
+@pytest.mark.parametrize("names", ["yes no yes no", "1 2 3", "1 1 1", "2 1 2 1", "start yes stop"])
+def test_markers_that_could_mean_anything_are_not_guessed_at(tmp_path, names):
+    text = moments(*names.split())
+    with pytest.raises(InputError, match=r"only points in time.*--markers"):
+        read(tmp_path, text)
+    assert read(tmp_path, text, markers="500ms").speech[0][:2] == (1, 1.5)
+
+
+def test_one_marker_at_a_steady_beat_is_a_cue_and_not_an_edge(tmp_path):
+    with pytest.raises(InputError, match="only points in time"):
+        read(tmp_path, in_turn(*"1111", length=0))
+
+
+@pytest.mark.parametrize(
+    ("text", "context"),
+    [
+        ("start\tend\ttext\n500\t1500\tyes\n", {}),
+        ("start_ms,end_ms\n500,1500\n", {}),
+        ("onset (ms)\tduration (ms)\n500\t1000\n", {}),
+        ("onset\tduration\n500\t1000\n", {"duration": 2, "rate": 250}),
+        ("125 375 yes\n", {"label_unit": "samples", "rate": 250}),
+        ("start\tend\ttext\n0.5\t1.5\tyes\n", {"duration": 2, "rate": 250}),
+    ],
+)
+def test_milliseconds_and_samples_become_seconds(tmp_path, text, context):
+    assert read(tmp_path, text, **context).speech[0][:2] == (0.5, 1.5)
+
+
+def test_whole_seconds_stay_seconds(tmp_path):
+    assert read(tmp_path, "start\tend\ttext\n1\t3\tyes\n").speech[0][:2] == (1, 3)
+    assert read(tmp_path, "60\t600\ttalk\n", duration=900, rate=250).speech[0][:2] == (60, 600)
+
+
+SRT = "1\n00:00:01,000 --> 00:00:02,500\n<i>say</i>\n42\n\n2\n01:00:03,000 --> 01:00:04,000\n7\n"
+
+
+def test_subtitles_keep_numbers_that_were_spoken(tmp_path):
+    assert read(tmp_path, SRT).speech == ((1, 2.5, "say 42"), (3603, 3604, "7"))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (SRT.replace("01:00:04", "01:0x:04"), "line 7: is not a subtitle's"),
+        (RTTM.replace("4 2", "4"), "line 2: is not an RTTM turn"),
+        (RTTM.replace(" a ", " b ", 1).replace(" a ", " c "), "several recordings"),
+        ('<!DOCTYPE a [<!ENTITY b "c">]>' + ELAN, "XML entities"),
+        (ELAN[:-9], "line 1: "),
+        ("WEBVTT\n\n00:01.000 --> 00:02.000\nyes\n", "WebVTT.*ffmpeg"),
+        ('{"text": "yes", "segments": []}', "JSON"),
+        ("take 1 0.50 0.30 yes\n", "CTM"),
+    ],
+    ids=range(8),
+)
+def test_wrong_files_are_named(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, text)
+
+
+def test_a_line_break_in_a_quoted_label_is_a_space(tmp_path):
+    for text in ('1,2,"say\nyes"\n3,4,no\n', 'onset,duration,value\n1,1,"say\nyes"\n3,1,no\n'):
+        assert read(tmp_path, text).speech == ((1, 2, "say yes"), (3, 4, "no"))
