@@ -38,20 +38,25 @@ def states(log):
 
 
 @pytest.mark.parametrize(
-    ("active_low", "off", "on"), [(False, "low", "high"), (True, "high", "low")]
+    ("active_low", "system", "expected"),
+    [
+        (False, {"GPIO_EARLY_KERNEL": "1"}, "low high low input"),
+        (True, {}, "high low high input"),
+        (False, {"GPIOZERO_PIN_FACTORY": "lgpio"}, "input low high low input"),
+    ],
 )
 def test_the_pin_is_active_only_for_speech_and_the_working_folder_is_left_alone(
-    tmp_path, active_low, off, on
+    tmp_path, active_low, system, expected
 ):
     (work := tmp_path / "work").mkdir()
     chip = {"LD_PRELOAD": pi_root.build_gpio_chip(tmp_path), "GPIO_LOG": tmp_path / "log"}
     printed = subprocess.check_output(
         [sys.executable, "-c", ONE_WORD, str(active_low)],
         cwd=work,
-        env={**os.environ, **chip, "LG_WD": tmp_path},
+        env={**os.environ, **chip, **system, "LG_WD": tmp_path},
         text=True,
     )
-    assert states(tmp_path / "log") == [off, on, off, "input"]
+    assert states(tmp_path / "log") == expected.split()
     assert (printed.strip(), list(work.iterdir())) == (str(work), [])
 
 

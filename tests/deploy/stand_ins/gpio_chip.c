@@ -1,6 +1,7 @@
 /* A Pi 5's GPIO character devices, as <linux/gpio.h> defines them. Loaded with LD_PRELOAD.
  *
- * /dev/gpiochip0 is an internal controller, and /dev/gpiochip4 the header, as on early kernels.
+ * The header is /dev/gpiochip0, and gpiochip4 an internal controller. With $GPIO_EARLY_KERNEL
+ * they are the other way round.
  * Each level that a header line is driven to, and each release, is a line of $GPIO_LOG.
  */
 #define _GNU_SOURCE
@@ -36,8 +37,9 @@ int open(const char *path, int flags, ...) {
     va_start(rest, flags);
     int mode = va_arg(rest, int);
     va_end(rest);
-    if (!strcmp(path, "/dev/gpiochip0")) return new_file(INTERNAL);
-    if (!strcmp(path, "/dev/gpiochip4")) return new_file(HEADER);
+    int early = getenv("GPIO_EARLY_KERNEL") != NULL;
+    if (!strcmp(path, "/dev/gpiochip0")) return new_file(early ? INTERNAL : HEADER);
+    if (!strcmp(path, "/dev/gpiochip4")) return new_file(early ? HEADER : INTERNAL);
     return openat(AT_FDCWD, path, flags, mode);
 }
 
@@ -80,7 +82,7 @@ int ioctl(int file, unsigned long command, ...) {
         return ((int (*)(int, unsigned long, void *))dlsym(RTLD_NEXT, "ioctl"))(file, command, argument);
     if (command == GPIO_GET_CHIPINFO_IOCTL) {
         struct gpiochip_info *info = argument;
-        strcpy(info->name, role == HEADER ? "gpiochip4" : "gpiochip0");
+        strcpy(info->name, "gpiochip");
         strcpy(info->label, role == HEADER ? "pinctrl-rp1" : "gpio-brcmstb@107d508500");
         info->lines = role == HEADER ? 54 : 32;
         return 0;
