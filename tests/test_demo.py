@@ -3,21 +3,17 @@ from dataclasses import replace
 
 from speechflag.cli.demo import timeline
 from speechflag.labels.intervals import Interval
-from speechflag.monitor.server import MonitorServer
 from speechflag.simulation.wearer import simulate_wearer
 from tests.acquisition.browser import direct
+from tests.monitor.rig import serving
 
 
-def test_the_demo_flags_simulated_speech_through_the_firmware(cli, tmp_path, monkeypatch):
-    shown = {}
-
-    def look_and_stop(server):
-        shown.update(json.load(direct.open(f"{server.url}update?since=0")))
-        server._monitor.source.stop()
-
-    monkeypatch.setattr(MonitorServer, "open_in_browser", look_and_stop)
-    status, stdout, stderr = cli("demo", "--out", tmp_path, "--monitor")
-    assert status == 0, stderr
+def test_the_demo_flags_simulated_speech_through_the_firmware_with_no_posix(cli, tmp_path):
+    with serving("demo", "--out", tmp_path, "--monitor") as (process, url):
+        shown = json.load(direct.open(f"{url}update?since=0"))
+        process.terminate()
+        stdout, stderr = process.communicate()
+    assert process.returncode == 0, stderr
     assert shown["model"] == "demo.tflite" and len(shown["samples"][0]) == 16
     assert max(map(len, stdout.replace(str(tmp_path), "demo").splitlines())) <= 80
     assert "SIMULATED" in stdout and "0 mismatches in 1499 frames" in stdout

@@ -1,6 +1,9 @@
-"""A monitor whose signal the test feeds by hand, with its real server."""
+"""Monitors for tests: one whose signal is fed by hand, and the real command."""
 
 import json
+import re
+import subprocess
+import sys
 import threading
 import urllib.error
 from contextlib import contextmanager
@@ -11,6 +14,7 @@ from speechflag.monitor.warnings import Warnings
 from speechflag.running.model import load_model
 from speechflag.running.sources.source import Source
 from tests.acquisition.browser import direct
+from tests.portable.support import without_posix
 
 
 class HandFedSource(Source):
@@ -78,3 +82,25 @@ def monitoring(model, recording, folder, played=False):
             finally:
                 rig.source.stop()
                 thread.join()
+
+
+@contextmanager
+def serving(*words, cwd=None):
+    """The process of a command that serves a page, denied what Windows lacks, and its address."""
+    with subprocess.Popen(
+        [sys.executable, "-m", "speechflag", *words, "--no-browser"],
+        cwd=cwd,
+        env=without_posix(),
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as process:
+        try:
+            said = ""
+            while not (url := re.search(r"http://127\S+", said)):
+                line = process.stderr.readline()
+                assert line, said
+                said += line
+            yield process, url[0]
+        finally:
+            process.kill()

@@ -4,7 +4,7 @@ import argparse
 from contextlib import closing
 from pathlib import Path
 
-from speechflag.cli.arguments import number_between
+from speechflag.cli.arguments import add_duration_option
 from speechflag.cli.output_options import add_output_options, config_with_outputs
 from speechflag.cli.page_options import add_page_options
 from speechflag.cli.source_options import add_signal_options, add_source_options, open_source
@@ -24,12 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="where the page saves recordings and new models (default: the current folder)",
     )
-    parser.add_argument(
-        "--duration",
-        type=number_between(0.001, 1e9),
-        metavar="S",
-        help="stop after S seconds of signal",
-    )
+    add_duration_option(parser)
     add_source_options(parser)
     add_signal_options(parser)
     add_output_options(parser)
