@@ -33,7 +33,7 @@ def run(seed, virtual):
     recording = simulate_wearer(case.seconds, spec.channels, spec.rate, seed=100 + seed)
     target = make_target(PORTS[seed % 2])
     target = LockstepTarget(target) if virtual else target
-    model = model_for(case.board, always_speaking=seed % 20 >= 10)
+    model = model_for(case.board, always_speaking=seed % 40 >= 10)
     return replay(model, recording, target, case.board, case.faults, seed, True, **case.link)
 
 
