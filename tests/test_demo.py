@@ -28,10 +28,10 @@ def test_the_demo_flags_simulated_speech_through_the_firmware_with_no_posix(cli,
 
 def test_the_timeline_puts_flags_under_the_truth():
     take = simulate_wearer(15, channels=1, rate=200)
-    take = replace(take, labels=(Interval(1, 2),))
+    take = replace(take, labels=(Interval(1, 2),), activities=(Interval(1.5, 3, "chewing"),))
     events = [{"event": "speech_start", "sample": 250}, {"event": "speech_end", "sample": 450}]
     assert timeline(take, events).splitlines() == [
-        "   0 s  truth  ....####".ljust(75, "."),
+        "   0 s  truth  ....####cccc".ljust(75, "."),
         "        flag   .....####".ljust(75, "."),
     ]
 

@@ -29,6 +29,7 @@ _TRAINING_SECONDS = 180
 _LIVE_SECONDS = 60
 _LINE_SECONDS = 15
 _LINE_CELLS = 60
+_SPEECH, _REST = "#", "."
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -45,8 +46,8 @@ def main(args: argparse.Namespace) -> int:
     if args.out:
         check_writable(args.out / "demo.tflite")
     _say("The data is SIMULATED: it shows that the pipeline works, not its accuracy.\n")
-    training = simulate_wearer(_TRAINING_SECONDS, seed=1)
-    live = simulate_wearer(_LIVE_SECONDS, seed=2)
+    training = simulate_wearer(_TRAINING_SECONDS, seed=1, life=True)
+    live = simulate_wearer(_LIVE_SECONDS, seed=2, life=True)
     _say(
         f"1. Training on {_TRAINING_SECONDS} s of a wearer: {len(training.channel_names)} channels "
         f"at {training.rate} Hz, {len(training.labels or ())} utterances..."
@@ -55,7 +56,7 @@ def main(args: argparse.Namespace) -> int:
     _say(f"2. Exported an int8 model of {len(model.data):,} bytes.")
     _say(f"3. Playing {_LIVE_SECONDS} new seconds to the firmware, as a Cyton+Daisy would...")
     played = replay(model, live, make_target("linux"), "daisy")
-    _say(f"\n{timeline(live, played.events)}\n")
+    _say(f"\n{timeline(live, played.events)}\n\n{'':15}{_key(live)}\n")
     _say(_verdict(evaluate(model, [live])))
     _say(f"Firmware against detect: {played.mismatches} mismatches in {played.frames} frames.")
     if args.out:
@@ -88,12 +89,18 @@ def _monitor(model: Model, wearer: Recording, args: argparse.Namespace) -> None:
 
 
 def timeline(recording: Recording, events: Sequence[dict[str, Any]]) -> str:
-    """The labels above the flag that the events give, a few seconds to a line."""
-    flag = np.zeros(len(recording.microvolts), dtype=bool)
+    """The labels above the flag that the events give, a few seconds to a line.
+
+    Speech is `#`, and another activity is the first letter of its name.
+    """
+    flag = np.full(len(recording.microvolts), _REST)
     for event in events:
         if event["event"] in ("speech_start", "speech_end"):
-            flag[event["sample"] :] = event["event"] == "speech_start"
-    truth = recording.speech_mask()
+            flag[event["sample"] :] = _SPEECH if event["event"] == "speech_start" else _REST
+    truth = np.full(len(flag), _REST)
+    for start, end, name in recording.activities:
+        truth[round(start * recording.rate) : round(end * recording.rate)] = name[0]
+    truth[recording.speech_mask()] = _SPEECH
     blocks = []
     for second in range(0, int(recording.duration), _LINE_SECONDS):
         rows = slice(second * recording.rate, (second + _LINE_SECONDS) * recording.rate)
@@ -103,8 +110,14 @@ def timeline(recording: Recording, events: Sequence[dict[str, Any]]) -> str:
     return "\n\n".join(blocks)
 
 
-def _cells(mask: NDArray[np.bool_]) -> str:
-    return "".join("#" if cell.any() else "." for cell in np.array_split(mask, _LINE_CELLS))
+def _cells(marks: NDArray[np.str_]) -> str:
+    cells = (cell.tolist() for cell in np.array_split(marks, _LINE_CELLS))
+    return "".join(_SPEECH if _SPEECH in cell else cell[0] for cell in cells)
+
+
+def _key(recording: Recording) -> str:
+    names = sorted({activity.text for activity in recording.activities})
+    return ", ".join([f"{_SPEECH} speech", f"{_REST} rest", *(f"{n[0]} {n}" for n in names)])
 
 
 def _verdict(scores: dict[str, Any]) -> str:
