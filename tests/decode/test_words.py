@@ -225,9 +225,7 @@ def test_no_wordless_excerpt_holds_a_word_where_words_are_or_any_of_a_tested_tri
     recording = spoken_words(60, seed=0)
     rows = np.arange(len(recording.microvolts))
     recording.microvolts[:, 0] = rows  # so that an excerpt tells where it came from
-    unnamed = recording.labels[2]._replace(text="speech")
-    labels = (*recording.labels[:2], unnamed, *recording.labels[3:])
-    trial_set = examples.word_trials([replace(recording, labels=labels)])
+    trial_set = examples.word_trials([recording])
     *training_trials, tested = trial_set.trials
     random = np.random.default_rng(0)
     excerpts = examples.wordless_excerpts(trial_set, np.arange(len(training_trials)), 9999, random)
@@ -235,7 +233,25 @@ def test_no_wordless_excerpt_holds_a_word_where_words_are_or_any_of_a_tested_tri
     assert len(starts) > 500
     assert min(np.abs(starts - trial.start).min() for trial in training_trials) >= 150
     assert not seen & set(range(tested.start, tested.stop))
-    assert not seen & set(range(round(unnamed.start * 250) + 1, round(unnamed.end * 250)))
+
+
+def test_recordings_of_other_talk_teach_none_of_these_unless_their_wearer_is_left_out():
+    def other_talk(subject, mark):
+        signal = np.full((1000, 4), float(mark))
+        return replace(
+            spoken_words(4, 0), microvolts=signal, labels=(Interval(1, 3),), subject=subject
+        )
+
+    recordings = [
+        spoken_words(40, 1),
+        spoken_words(40, 2),
+        other_talk("S1", 1),
+        other_talk("S2", 2),
+    ]
+    trial_set = examples.word_trials(recordings)
+    positions = np.flatnonzero(trial_set.subjects == "S1")
+    excerpts = examples.wordless_excerpts(trial_set, positions, 9999, np.random.default_rng(0))
+    assert {excerpt[0, 0] for excerpt in excerpts if not np.ptp(excerpt)} == {1}
 
 
 @pytest.mark.parametrize(

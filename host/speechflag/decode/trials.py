@@ -3,6 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -49,6 +50,7 @@ class TrialSet:
     recordings: list[Recording]
     trials: list[Trial]
     columns: tuple[int, ...]  # where the channels were in the first file
+    without_trials: tuple[Recording, ...] = ()  # labelled recordings of rest or other talk
 
     @property
     def rate(self) -> int:
@@ -97,8 +99,12 @@ def gather(
     recordings: Sequence[Recording],
     find: Callable[[Recording], Iterable[tuple[int, int, str]]],
     remedy: str,
+    keep_others: bool = False,
 ) -> TrialSet:
-    """Bring recordings to one rate and montage, and `find` (start, stop, label) in each."""
+    """Bring recordings to one rate and montage, and `find` (start, stop, label) in each.
+
+    With `keep_others`, labelled recordings that hold no trial are kept apart, not passed over.
+    """
 
     def with_signal(recording: Recording) -> list[tuple[int, int, str]]:
         rows, columns = recording.microvolts, list(recording.columns)
@@ -117,9 +123,6 @@ def gather(
             holding.append(recording)
     if not holding:
         raise InputError(f"the data holds no trials for this task. {remedy}")
-    for recording in recordings:
-        if recording not in holding:
-            log.warning("%s: passed over, since it holds no trials for this task", recording.name)
     columns = _live_columns(holding)
     names = [holding[0].channel_names[column] for column in columns]
     rate = Counter(recording.rate for recording in holding).most_common(1)[0][0]
@@ -129,7 +132,14 @@ def gather(
         for number, recording in enumerate(conformed)
         for found in sorted(with_signal(recording))
     ]
-    trial_set = TrialSet(conformed, trials, columns)
+    others = []
+    for recording in (each for each in recordings if each not in holding):
+        if keep_others and recording.labels is not None:
+            with suppress(InputError):  # it has other electrodes
+                others.append(resample(map_channels(recording, names), rate))
+                continue
+        log.warning("%s: passed over, since it holds no trials for this task", recording.name)
+    trial_set = TrialSet(conformed, trials, columns, tuple(others))
     if len(trial_set.classes) < 2:
         raise InputError(
             f"every trial is {trial_set.classes[0]!r}, so there is nothing to tell apart. {remedy}"

@@ -1,6 +1,7 @@
 """What the word net learns from: windows that end with a word, and windows that do not."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -15,7 +16,7 @@ from speechflag.recordings.label_check import check_labels
 from speechflag.recordings.recording import Recording
 from speechflag_fw.settings import MAX_CHANNELS, MAX_RATE, MIN_RATE
 
-_UNNAMED = ("", "speech")  # labels that mark speech and name no word
+_UNNAMED = ("", "speech")  # labels for talk that is none of the words
 _LONGEST_WORD_BYTES = 100
 _MARGIN = 0.3  # of a window, on each side, for shifting and stretching it in training
 
@@ -26,7 +27,7 @@ _CROSSTALK = 0.1
 
 _CLEAR_SECONDS = 0.6  # a window that ends this far from every word's window holds no word
 _STEP_SECONDS = 0.04
-_REST_WEIGHT = 0.25  # long rests all look alike, so they are drawn less than the rest
+_REST_WEIGHT = 0.25  # long rests all look alike, so they are drawn less often
 
 
 def words_in(recording: Recording) -> list[Interval]:
@@ -34,7 +35,7 @@ def words_in(recording: Recording) -> list[Interval]:
     return [
         Interval(start, min(end, recording.duration), text.strip())
         for start, end, text in recording.labels or ()
-        if _names_a_word(text) and start < recording.duration
+        if text.strip().casefold() not in _UNNAMED and start < recording.duration
     ]
 
 
@@ -54,9 +55,8 @@ def word_trials(recordings: Sequence[Recording]) -> TrialSet:
             stop = round((end + features.TAIL_SECONDS) * recording.rate)
             yield stop - rows - margin, stop + margin, spellings.setdefault(word.casefold(), word)
 
-    trial_set = gather(
-        recordings, find, "Give each word as its label's text, in a sidecar or with --label-column"
-    )
+    remedy = "Give each word as its label's text, in a sidecar or with --label-column"
+    trial_set = gather(recordings, find, remedy, keep_others=True)
     if not MIN_RATE <= trial_set.rate <= MAX_RATE or len(trial_set.columns) > MAX_CHANNELS:
         raise InputError(
             f"the data has {len(trial_set.columns)} channels at {trial_set.rate} Hz. Words need at "
@@ -77,27 +77,16 @@ def margin_rows(rate: int) -> int:
 def wordless_excerpts(
     trial_set: TrialSet, positions: Indices, count: int, random: np.random.Generator
 ) -> Signal:
-    """Up to `count` excerpts, shaped as trials are, of rest, activities and parts of words.
+    """Up to `count` excerpts, shaped as trials are: rest, activities, other talk, parts of words.
 
-    They come from the recordings of the trials at `positions`, and overlap none of the others.
+    They overlap no trial but those at `positions`, and come from nobody who is left out.
     """
     rate, length = trial_set.rate, trial_set.trials[0].stop - trial_set.trials[0].start
-    allowed = set(positions.tolist())
     places, weights = [], []
-    for number in sorted({trial_set.trials[position].recording for position in allowed}):
-        recording = trial_set.recordings[number]
-        own = {at: trial for at, trial in enumerate(trial_set.trials) if trial.recording == number}
+    for recording, barred in _sources(trial_set, set(positions.tolist())):
         starts = np.arange(0, len(recording.microvolts) - length, round(_STEP_SECONDS * rate))
-        clear = round(_CLEAR_SECONDS * rate)
-        barred = [(trial.start - clear, trial.start + clear) for trial in own.values()]
-        barred += [
-            (each.start - length, each.stop) for at, each in own.items() if at not in allowed
-        ]
-        # Speech that names no word may be any of them.
-        unnamed = (label for label in recording.labels or () if not _names_a_word(label.text))
-        barred += [(start * rate - length, end * rate) for start, end, _ in unnamed]
         starts = starts[~_within(starts, barred)]
-        eventful = (*words_in(recording), *recording.activities)
+        eventful = (*(recording.labels or ()), *recording.activities)
         busy = _within(starts, [(start * rate - length, end * rate) for start, end, _ in eventful])
         places += [(recording, start) for start in starts.tolist()]
         weights += np.where(busy, 1, _REST_WEIGHT).tolist()
@@ -145,8 +134,20 @@ def vary(cleaned: Floats, drawn: Indices, rate: int, random: np.random.Generator
     return cleaned[drawn[:, None], taken.clip(0, length - 1)] @ mixing.astype(np.float32)
 
 
-def _names_a_word(text: str) -> bool:
-    return text.strip().casefold() not in _UNNAMED
+def _sources(
+    trial_set: TrialSet, allowed: set[int]
+) -> Iterator[tuple[Recording, list[tuple[int, int]]]]:
+    """Each recording to draw from, with the spans of rows in which no excerpt may start."""
+    clear = round(_CLEAR_SECONDS * trial_set.rate)
+    barred = defaultdict(list)
+    for position, (number, start, stop, _) in enumerate(trial_set.trials):
+        reach = clear if position in allowed else stop - start
+        barred[number].append((start - reach, start + reach))
+    numbers = sorted({trial_set.trials[position].recording for position in allowed})
+    yield from ((trial_set.recordings[number], barred[number]) for number in numbers)
+    people = {trial_set.recordings[number].subject for number in numbers}
+    tested = set(trial_set.subjects) - people
+    yield from ((each, []) for each in trial_set.without_trials if each.subject not in tested)
 
 
 def _within(rows: Indices, spans: Sequence[tuple[float, float]]) -> NDArray[np.bool_]:

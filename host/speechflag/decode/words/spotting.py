@@ -13,7 +13,7 @@ from speechflag.decode.words.features import TAIL_SECONDS
 from speechflag.decode.words.model import WordModel
 
 _STEP_SECONDS = 0.08
-_LEAST_PRESENCE = 0.35
+_LEAST_PRESENCE = 0.5
 _APART_SECONDS = 1  # peaks that are closer belong to one word
 
 
