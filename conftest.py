@@ -63,6 +63,7 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     if config.option.quick:
         config.args = [str(ROOT / path) for path in QUICK]
+    os.environ.setdefault("NUMBA_CACHE_DIR", str(ROOT / ".test-models"))
     # Test workers already fill the cores.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -11,11 +11,10 @@ from numpy.typing import NDArray
 from speechflag.common.errors import InputError
 from speechflag.decode.words.model import WordModel, load_words
 from speechflag.decode.words.spotting import Spotter
-from speechflag.running.engines import open_engine
+from speechflag.running.engines import open_pipeline
 from speechflag.running.model import Model
 from speechflag_fw import events
 from speechflag_fw.detector import Detector
-from speechflag_fw.kernels.numpy_pipeline import NumpyPipeline
 from speechflag_fw.settings import Settings
 from speechflag_fw.units import LOST, UV_PER_COUNT
 
@@ -33,7 +32,7 @@ def detector_with_words(
     engine: str = "builtin",
 ) -> Detector:
     """As `model.detector`, with a `word` event for each word after its `speech_end`."""
-    pipeline = NumpyPipeline(model.settings, open_engine(engine, model.data, model.layers))
+    pipeline = open_pipeline(engine, model.data, model.settings, model.layers)
     return word_detector(words_path, model.settings, pipeline, output, frames)
 
 
