@@ -1,10 +1,10 @@
 import re
-from pathlib import Path
 
 import pytest
 
 from speechflag.common.errors import InputError
 from speechflag.deploy.devices import Address, read_devices, read_for_this_computer
+from speechflag.running.model import STARTER_PATH
 from tests.deploy.descriptions import device_file
 
 FLEET = """
@@ -66,7 +66,7 @@ def test_tls_files_travel_with_the_config(tmp_path):
 
 def test_the_starter_is_meant_unless_a_file_has_its_name(tmp_path):
     path = device_file(tmp_path, "starter")
-    assert read_devices(path)[0].model == Path("starter")
+    assert read_devices(path)[0].model == STARTER_PATH
     (tmp_path / "starter").touch()
     assert read_devices(path)[0].model == tmp_path / "starter"
 

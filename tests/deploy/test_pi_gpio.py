@@ -61,9 +61,7 @@ def test_the_pin_is_active_only_for_speech_and_the_working_folder_is_left_alone(
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="the sandbox needs root")
-def test_the_manuals_pi_raises_its_pin_and_tells_a_broker_from_within_the_sandbox(
-    cli, tmp_path, trained_model
-):
+def test_the_manuals_pi_raises_its_pin_and_tells_a_broker_from_within_the_sandbox(cli, tmp_path):
     root = pi_root.make_root(tmp_path / "root")
     pi_root.fit_gpio(root)
     broker = Broker(tmp_path)
@@ -72,7 +70,7 @@ def test_the_manuals_pi_raises_its_pin_and_tells_a_broker_from_within_the_sandbo
     example = toml_examples(ROOT / "docs/how-to/raspberry-pi.md")[0]
     try:
         with (
-            emulate(simulate_wearer(14, 4, 250, seed=3), "cyton") as board,
+            emulate(simulate_wearer(14, 8, 250, seed=3), "cyton") as board,
             broker.subscription("speechflag/ada/state") as told,
         ):
             board.board.reachable = False  # until the broker is connected
@@ -80,8 +78,7 @@ def test_the_manuals_pi_raises_its_pin_and_tells_a_broker_from_within_the_sandbo
             os.chmod(board.port, 0o660)
             text = example.replace("/dev/speechflag", board.port) + "[outputs.mqtt]\n" + mqtt
             (tmp_path / "ada.toml").write_text(text)
-            options = ("--root", root, "--model", trained_model(4, 250))
-            code, _, err = cli("provision", tmp_path / "ada.toml", *options)
+            code, _, err = cli("provision", tmp_path / "ada.toml", "--root", root)
             assert code == 0, err
             assert pi_root.start(root), (root / "run/journal").read_text()
             wait_until(lambda: told)

@@ -50,8 +50,8 @@ NO_LINK_PINS = {"link__rx": None, "link__tx": None}
 
 @pytest.fixture
 def release_of(tmp_path, untrained_model):
-    def build(board="daisy", **keys):
-        model = untrained_model(SPECS[board].channels, SPECS[board].rate)
+    def build(board="daisy", model=None, **keys):
+        model = model or untrained_model(SPECS[board].channels, SPECS[board].rate)
         keys = {**(NO_LINK_PINS if board == "ganglion" else {}), **keys}
         (device,) = read_devices(device_file(tmp_path, model, board=board, **keys))
         return files.build_release(device, "x64")
@@ -104,6 +104,11 @@ def test_each_boards_stored_packets_are_whole_and_pass(release_of, verdict, boar
     assert max(abs(count) for row in rows for count in row) < 2**22
     keys = {f"link__{key}": value for key, value in link.items()}
     assert verdict(release_of(board, thresholds__on=100, **keys)).isdigit()
+
+
+@pytest.mark.parametrize("board", ["cyton", "ganglion"])
+def test_the_starter_passes(release_of, verdict, board):
+    assert verdict(release_of(board, "starter", channels=[4, 1, 2], mains=60)).isdigit()
 
 
 def test_the_parsers_time_counts_and_a_chip_that_cannot_keep_up_is_refused(release_of, verdict):

@@ -3,26 +3,34 @@
 import argparse
 from pathlib import Path
 
+from speechflag.common.errors import InputError
 from speechflag.common.files import check_writable, write_atomically
 from speechflag.deploy.compile import CHIPS, check_fits, compile_firmware
-from speechflag.running.model import load_model
+from speechflag.deploy.fitting import fitted_model
+from speechflag.recordings.channels import numbered, select_channels
+from speechflag.running.model import Model, load_model
 from speechflag_export.image import build_image
+from speechflag_fw.boards import SPECS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "model", type=Path, nargs="?", help="a .tflite file made by train, to write as model.img"
+        "model", type=Path, nargs="?", help="a .tflite file or starter, to write as model.img"
     )
     parser.add_argument("--chip", choices=CHIPS, required=True, help="the chip to compile for")
     parser.add_argument(
         "--out", type=Path, required=True, metavar="FOLDER", help="where to write the files"
     )
+    group = parser.add_argument_group("fitting the model to a board")
+    group.add_argument("--board", choices=SPECS, help="the kind of board; starter needs it")
+    group.add_argument("--mains", type=int, choices=(50, 60), help="mains frequency in Hz")
+    group.add_argument("--channels", metavar="LIST", help="the board's inputs to read: 1-4,7")
 
 
 def main(args: argparse.Namespace) -> int:
+    model = _model(args)
     files = compile_firmware(CHIPS[args.chip].arch)
-    if args.model:
-        model = load_model(args.model)
+    if model:
         check_fits(model, args.chip)
         files["model.img"] = build_image(model.data)
     for name in files:
@@ -32,3 +40,22 @@ def main(args: argparse.Namespace) -> int:
     size = sum(map(len, files.values()))
     print(f"wrote {len(files)} files for the {args.chip} to {args.out}, {size:,} bytes in all")
     return 0
+
+
+def _model(args: argparse.Namespace) -> Model | None:
+    if not args.model:
+        if args.board or args.mains or args.channels:
+            raise InputError("--board, --mains and --channels are for a model. Name one")
+        return None
+    model = load_model(args.model)
+    if not args.board:
+        if model.any_channels or args.channels:
+            raise InputError(
+                f"which board will {model.name} read? Add --board, as in --board cyton"
+            )
+        return model.adapted(mains=args.mains)
+    channels = None
+    if args.channels:
+        names = numbered(SPECS[args.board].channels)
+        channels = [at + 1 for at in select_channels(names, args.channels, f"a {args.board}")]
+    return fitted_model(model, args.board, args.mains, channels)

@@ -24,7 +24,12 @@ _SIZES = {f"{megabytes}MB": megabytes << 20 for megabytes in (2, 4, 8, 16, 32)}
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="DEVICE.toml", help="a device or fleet file")
     device_options.add_only_option(parser)
-    parser.add_argument("--model", type=Path, metavar="M.tflite", help="instead of the file's")
+    parser.add_argument(
+        "--model",
+        type=Path,
+        metavar="MODEL",
+        help="a .tflite file or starter, instead of the file's",
+    )
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--port", help="the chip's serial port (default: the one plugged in)")
     where.add_argument("--image", type=Path, metavar="OUT.bin", help="write a file, not a chip")

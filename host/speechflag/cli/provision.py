@@ -12,7 +12,12 @@ from speechflag.deploy.update import Progress, Remote, install
 
 def configure(parser: argparse.ArgumentParser) -> None:
     device_options.add_device_options(parser, needs_file=True)
-    parser.add_argument("--model", type=Path, metavar="M.tflite", help="instead of the file's")
+    parser.add_argument(
+        "--model",
+        type=Path,
+        metavar="MODEL",
+        help="a .tflite file or starter, instead of the file's",
+    )
     parser.add_argument("--dry-run", action="store_true", help="say what would change")
 
 

@@ -16,13 +16,13 @@ from speechflag.common.text import read_text, read_toml
 from speechflag.deploy.compile import CHIPS
 from speechflag.deploy.pins import TARGETS, check_pins
 from speechflag.deploy.toml_lines import KeyPath, line_of
+from speechflag.running.model import STARTER, STARTER_PATH
 from speechflag_fw import config as device_config
 from speechflag_fw.boards import SPECS
 from speechflag_fw.config import TLS_FILES, SettingError, UnknownKeyError
 
 FORMAT = 1
 PI = "pi"
-STARTER = "starter"
 MAX_DEVICES = 1000
 _TEXT_KEYS = ("target", "model", "port", "host", "root")
 _HOST_KEYS = (*_TEXT_KEYS, "mains", "channels", "fast")
@@ -83,7 +83,7 @@ class Device:
 class LocalDevice(NamedTuple):
     """What `run` takes from a device file."""
 
-    model: str | None  # a path or "starter"
+    model: str | None  # its path
     config: dict[str, Any]
     mains: int | None
     channels: tuple[int, ...] | None  # the board's, from 1
@@ -126,13 +126,13 @@ def read_for_this_computer(path: Path, only: str | None = None) -> LocalDevice:
         model = (
             str(model_path(folder, _text(table["model"], "model"))) if "model" in table else None
         )
-        return LocalDevice(model, config, _mains(table), _channels(table, config["board"]))
+        return LocalDevice(model, config, _mains(table), _channels(table, config))
 
 
 def model_path(folder: Path, name: str) -> Path:
-    """The model that `name` means in `folder`: a file, or else the bare word for the starter."""
+    """The model that `name` means in `folder`: a file there, or else the starter."""
     path = _resolve(folder, name)
-    return Path(STARTER) if name == STARTER and not path.is_file() else path
+    return STARTER_PATH if name == STARTER and not path.is_file() else path
 
 
 def _chosen_tables(path: Path, only: Collection[str]) -> list[tuple[int | None, dict[str, Any]]]:
@@ -220,7 +220,7 @@ def _device(table: dict[str, Any], folder: Path, overrides: dict[str, str]) -> D
     if type(fast) is not bool or (fast and target != PI):
         raise SettingError("fast", "must be true or false, and only a Pi can have it")
     model = model_path(folder, given["model"])
-    mains, channels = _mains(table), _channels(table, config["board"])
+    mains, channels = _mains(table), _channels(table, config)
     return Device(config["name"], target, model, address, folder, sent, mains, channels, fast)
 
 
@@ -238,8 +238,8 @@ def _mains(table: dict[str, Any]) -> int | None:
     return mains and int(mains)
 
 
-def _channels(table: dict[str, Any], board: str) -> tuple[int, ...] | None:
-    channels, count = table.get("channels"), SPECS[board].channels
+def _channels(table: dict[str, Any], config: dict[str, Any]) -> tuple[int, ...] | None:
+    channels, count = table.get("channels"), SPECS[config["board"]].channels
     if channels is None:
         return None
     if not (
@@ -250,6 +250,8 @@ def _channels(table: dict[str, Any], board: str) -> tuple[int, ...] | None:
         raise SettingError(
             "channels", f"must list different numbers from 1 to {count}, in [brackets]"
         )
+    if both := set(channels) & set(config["link"]["unused"] or ()):
+        raise SettingError("channels", f"is wrong: channel {min(both)} is also in link.unused")
     return tuple(channels)
 
 

@@ -9,11 +9,10 @@ from speechflag.common.errors import InputError
 from speechflag.common.wiring import difference
 from speechflag.deploy.compile import check_fits
 from speechflag.deploy.devices import PI, Device
-from speechflag.deploy.fitting import with_config_thresholds
+from speechflag.deploy.fitting import fitted_model, with_config_thresholds
 from speechflag.deploy.trial_signal import self_test_file
 from speechflag.running.model import Model, load_model
 from speechflag_fw import __version__
-from speechflag_fw.boards import check_model
 from speechflag_fw.update import selftest, slots
 
 ABOUT = "about.json"
@@ -45,9 +44,11 @@ def check_device(device: Device) -> None:
 
 
 def checked_model(device: Device) -> Model:
-    """The device's model, if it suits the board and the thresholds."""
-    model = load_model(device.model)
-    check_model(device.table["board"], model.settings)
+    """The device's model, fitted to its board, if it suits the target and the thresholds."""
+    unused = device.table.get("link", {}).get("unused", ())
+    model = fitted_model(
+        load_model(device.model), device.table["board"], device.mains, device.channels, unused
+    )
     if device.target != PI:
         check_fits(model, device.target)
     thresholds = device.table.get("thresholds", {})
