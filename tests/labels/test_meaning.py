@@ -131,6 +131,12 @@ def test_several_speakers_need_a_choice(tmp_path, text):
         read(tmp_path, text, tier="Cy")
 
 
+def test_a_listener_within_the_speakers_turn_is_a_speaker_too(tmp_path):
+    for names in (("Ben", "Ana"), ("Ben - words", "Ana - words")):
+        with pytest.raises(InputError, match="several speakers"):
+            read(tmp_path, grid(**{names[0]: [(2, 2.3, "mhm")], names[1]: [(1, 8, "well")]}))
+
+
 def moments(*names):
     times = (1, 2, 4, 7, 8, 8.5)
     rows = (f"{time}\tn/a\t{name}\n" for time, name in zip(times, names, strict=False))

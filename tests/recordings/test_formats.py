@@ -343,7 +343,7 @@ def test_columns_added_to_a_brainflow_file_are_no_electrodes(tmp_path, by_pandas
 @pytest.mark.parametrize("rate", [256, 220])
 def test_mind_monitor_gives_its_raw_columns_and_markers_but_no_event_as_a_sample(tmp_path, rate):
     rows, times = signal(1200, 4), EPOCH + np.arange(1200) // 12 * 12 / rate
-    events = {0: "/muse/event/connected", 50: "/muse/elements/blink"}
+    events = {50: "/muse/elements/blink"}
     events |= {rate - 1: "/Marker/1", 2 * rate - 1: "/Marker/2"}
     recording = read_recording(save(tmp_path, writers.mind_monitor(rows, times, events)))
     assert (recording.rate, recording.gaps, recording.labels) == (rate, (), ((1, 2, "speech"),))

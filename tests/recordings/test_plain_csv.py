@@ -90,7 +90,9 @@ def test_a_rate_that_the_times_contradict_is_refused(tmp_path):
         read(tmp_path, table({"time": COUNT / 125} | ELECTRODES))
 
 
-@pytest.mark.parametrize("header", ["jaw (mV),throat_V\n", "jaw,throat\nmV,V\n"])
+@pytest.mark.parametrize(
+    "header", ["jaw (mV),throat_V\n", "jaw,throat\nmV,V\n", "jaw （mV）,throat\n-,volts\n"]
+)
 def test_units_in_the_header_are_converted(tmp_path, header):
     rows = table({"a": ROWS[:, 0] / 1e3, "b": ROWS[:, 1] / 1e6}).partition("\n")[2]
     recording = read(tmp_path, header + rows)

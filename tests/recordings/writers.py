@@ -196,6 +196,7 @@ def mind_monitor(rows, times, events=()):
     places = ("TP9", "AF7", "AF8", "TP10")
     names = [f"{kind}_{place}" for kind in ("Alpha", "RAW", "HSI") for place in places]
     lines = [",".join(["TimeStamp", *names, "AUX_RIGHT", "Battery", "Elements"])]
+    lines.append(clock_text(times[0]) + "," * 15 + "/muse/event/connected Muse-1234")
     for number, (time, row) in enumerate(zip(times, rows.tolist(), strict=True)):
         cells = [clock_text(time), 0.5, 0.25, "-Infinity", 0.75, *row, 1, 1, 2, 4, 801.5, 80.0]
         lines.append(",".join(map(str, cells)))

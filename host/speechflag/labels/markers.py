@@ -176,7 +176,8 @@ def _by_names(
         for label in _between(starts, ends, last, name or "speech")
     ]
     shown = ", ".join(f"{a[0].text[:40]!r} to {b[0].text[:40]!r}" for a, b in [*whole.values()][:4])
-    return paired, f"paired its markers from {shown}"
+    unused = len(others) - 2 * len(paired)
+    return paired, f"paired its markers from {shown}" + f", leaving {unused} over" * (unused > 0)
 
 
 def _by_codes(points: list[Interval], last: float) -> tuple[list[Interval], str] | None:

@@ -29,7 +29,7 @@ _ACTIVITIES = frozenset(
         *("breath", "breathing", "smiling", "nodding", "frowning", "typing", "movement", "noise"),
         *("artifact", "artefact", "eye blink", "eye blinks", "eyeblink", "jaw clench"),
         *("jaw clenching", "head turn", "head turns", "head movement", "eye movement"),
-        *("throat clearing", "lip smack"),
+        *("throat clearing", "lip smack", "vocnoise", "nsn"),
     )
 )
 # As likely to be words of a vocabulary, so they count only where the speech is not named by words.

@@ -46,8 +46,8 @@ def choose_tier(
 def _kind_and_speaker(tier: Tier) -> tuple[int | None, str]:
     """`A - words` and `words@A` are words of speaker A. A name of no kind may be a speaker's."""
     name = tier.name.casefold()
-    # The tier in which WebMAUS puts words, ORT-MAU, is named for two kinds.
-    name = "ort" if name == "ort-mau" else name
+    # WebMAUS signs its tiers: ORT-MAU holds words.
+    name = name.removesuffix("-mau")
     for kind in (_NOT_SPEECH, 0, 1, _PHONES):
         if found := re.search(rf"(?<![^\W\d_])(?:{_KINDS[kind]})(?![^\W\d_])", name):
             rest = name[: found.start()] + name[found.end() :]
@@ -87,9 +87,13 @@ def _is_rival(tier: Tier, best: Tier) -> bool:
         return False
     if speaker == best_speaker and tier.name != best.name:
         return False
+    are_named = bool(speaker and best_speaker) and kind is not None and kind == best_kind
+    if are_named or (tier.speaker and best.speaker):
+        return True
     one, other = _covered(tier), _covered(best)
-    either = _covered(_joined([tier, best]))
-    return one + other - either < _SAME_SPEECH * min(one, other)
+    both = one + other - _covered(_joined([tier, best]))
+    # Words lie within their sentences, but so may a listener's "mhm" within another's turn.
+    return both < _SAME_SPEECH * (min(one, other) if kind or best_kind else max(one, other))
 
 
 def _covered(tier: Tier) -> float:

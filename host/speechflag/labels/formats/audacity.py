@@ -10,7 +10,6 @@ from speechflag.labels.intervals import Interval, Tier, interval, parse_seconds
 from speechflag.labels.time_unit import looks_finer_than_seconds, unit_in_heading
 
 USUAL_SILENCE = ()
-_WHISPER_HEADING = ["start", "end", "text"]
 _MAX_HEADING_LINES = 3
 
 
@@ -26,8 +25,13 @@ def read(path: Path, text: str) -> list[Tier]:
         if not intervals and not re.match(r"[-+.,]?\d", start) and is_title:
             headings.append(number)
             _check_heading(path, number, end, len(headings))
-            unit = unit_in_heading(end)
-            from_whisper = [cell.lower() for cell in (start, end, words[0])] == _WHISPER_HEADING
+            unit = unit_in_heading(end) or unit
+            # Whisper's table has this heading, and counts milliseconds.
+            from_whisper |= [cell.lower() for cell in (start, end, words[0])] == [
+                "start",
+                "end",
+                "text",
+            ]
         elif end:
             label = " ".join(filter(None, words))
             intervals.append(interval(path, number, start, end, label or "speech"))
@@ -36,7 +40,7 @@ def read(path: Path, text: str) -> list[Tier]:
     if headings and not intervals and not re.search(r"(?i)start\W.*end", text):
         raise _not_a_label(path, headings[0])
     whole = all(label.start % 1 == label.end % 1 == 0 for label in intervals)
-    if from_whisper and whole and looks_finer_than_seconds(intervals):
+    if from_whisper and whole and not unit and looks_finer_than_seconds(intervals):
         unit = "ms"
     return [Tier(intervals, unit=unit, transcript=from_whisper and unit == "ms")]
 

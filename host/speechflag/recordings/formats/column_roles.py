@@ -35,6 +35,8 @@ _SKIN_AND_ROOM_C = (10, 45)
 def name_and_unit(layout: Layout, column: int) -> tuple[str, str]:
     """A column's heading without its unit, and that unit or the one in a row of units."""
     name, unit = layout.names[column], layout.units[column]
+    name = name.replace("（", "(").replace("）", ")")
+    unit = unit if microvolts_per_unit(unit) or is_other_quantity(unit) else ""
     if match := _UNIT.search(name):
         own = match[1] or match[2]
         # A letter or two, as in `ch_g` or `EMG (MG)`, are more likely part of the name.
@@ -54,7 +56,7 @@ def role(layout: Layout, column: int) -> Role:
             return "signal"
         if re.fullmatch(r"([a-z]|samples?)\W?\d+", name.casefold()):
             words = []  # S1 and x2 are numbered columns, whatever the letter may stand for alone
-    if _COUNTER & {*words} and unit not in ("s", "ms") and not _TIME & {*words}:
+    if _COUNTER & {*words} and layout.units[column] not in ("s", "ms") and not _TIME & {*words}:
         return "counter"
     if _TIME & {*words} and not (
         is_other_quantity(unit) and unit.lower() not in ("ms", "µs", "us")

@@ -42,6 +42,8 @@ def mended_for_edfio(source: Source, data: bytearray) -> bytes:
     for number, label in enumerate(field(bytes(head), LABEL)):
         if label.casefold() in ("edf annotations", "bdf annotations"):
             head[256 + 16 * number : 272 + 16 * number] = TIMED_NOTES.encode().ljust(16)
+    if set(field(bytes(head), LABEL)) == {TIMED_NOTES}:
+        raise NotARecordingError(f"{source.path} holds only annotations. Name the file of signal")
     width = 3 if head.startswith(BDF_MAGIC) else 2
     whole = (len(data) - size) // (width * sum(map(int, lengths)))
     if whole < 1:

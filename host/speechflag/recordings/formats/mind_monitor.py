@@ -1,32 +1,36 @@
 """CSV files of Mind Monitor, the phone app for Muse headbands."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from speechflag.common.errors import InputError
 from speechflag.labels.intervals import Interval
 from speechflag.recordings.clock_text import find_clock_column
 from speechflag.recordings.contents import Contents, Events
 from speechflag.recordings.formats.columns import find_column, layout_of, other_columns
+from speechflag.recordings.layout import Layout, split
 from speechflag.recordings.options import ReadOptions
 from speechflag.recordings.source import Source
 from speechflag.recordings.table import TextColumn, read_table
 
 _RATE = 256  # the first Muse has 220, which the times show
 _SLOWEST_RATE = 20
+_RAW = re.compile(r"raw[ _](tp|af) ?\d+", re.IGNORECASE)
 _MARKER = "/marker/"
 
 
 def recognises(source: Source) -> bool:
     """The raw signal's columns have the app's names."""
-    return "raw_tp9" in source.top.lower() or "raw_af7" in source.top.lower()
+    return bool(_RAW.search(source.top))
 
 
 def read(source: Source, options: ReadOptions) -> Contents:
     """Read the `RAW_` columns. A row with no signal is an event, such as a blink, and no sample."""
-    layout = layout_of(source)
-    electrodes = [c for c, name in enumerate(layout.names) if name.upper().startswith("RAW_")]
+    layout = _with_own_names(source, layout_of(source))
+    electrodes = [c for c, name in enumerate(layout.names) if _RAW.fullmatch(name)]
     if not electrodes:
         raise InputError(f"{source.path} has no columns such as RAW_TP9. Use the app's own file")
     elements, label = (find_column(layout.names, n) for n in ("Elements", options.label_column))
@@ -35,6 +39,9 @@ def read(source: Source, options: ReadOptions) -> Contents:
     layout = replace(layout, numeric=electrodes)
     table = read_table(source, layout, electrodes, (), (elements, label), find_clock_column(layout))
     is_sample = ~np.isnan(table.signal[:, 0])
+    if elements is not None:
+        column = table.texts[elements]
+        is_sample |= np.array([not text for text in column.values], bool)[column.codes]  # but lost
     clock = None if table.clock is None else table.clock[is_sample]
     if clock is not None and len(clock) > 1 and np.median(np.diff(clock)) > 1 / _SLOWEST_RATE:
         raise InputError(
@@ -54,7 +61,16 @@ def read(source: Source, options: ReadOptions) -> Contents:
     return replace(contents, positions=None, events=events)
 
 
-def _markers(column: TextColumn, samples_before: np.ndarray) -> tuple[Events, ...]:
+def _with_own_names(source: Source, layout: Layout) -> Layout:
+    """Events such as the headband's connection may stand between the names and the first row."""
+    heading = next(line for line in source.top.split("\n") if _RAW.search(line))
+    names = split(heading, layout.delimiter)
+    padding = [""] * len(names)
+    sample = [(row + padding)[: len(names)] for row in layout.sample]
+    return replace(layout, names=names, units=padding, sample=sample)
+
+
+def _markers(column: TextColumn, samples_before: NDArray[np.intp]) -> tuple[Events, ...]:
     """The presses of the app's marker buttons, timed at the usual rate."""
     pressed = [code for code, text in enumerate(column.values) if text.lower().startswith(_MARKER)]
     markers = []

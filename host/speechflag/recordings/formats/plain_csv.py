@@ -31,7 +31,8 @@ def read(source: Source, options: ReadOptions) -> Contents:
     """Read as electrodes the columns of numbers that neither name nor content marks as other."""
     is_saved = is_saved_signal(source)
     layout = layout_of(source)
-    if not any(map(names_electrode, layout.names)) and holds_labels(source.path):
+    may_be_labels = len(layout.numeric) <= 4 and not any(map(names_electrode, layout.names))
+    if may_be_labels and holds_labels(source.path):
         raise NotARecordingError(f"{source.path} is not a recording. {foreign.LABELS}")
     _check_header(source, layout)
     label = find_column(layout.names, options.label_column)

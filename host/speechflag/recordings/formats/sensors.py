@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from speechflag.common.errors import InputError
 from speechflag.labels.intervals import Interval
 from speechflag.recordings import quality
 from speechflag.recordings.channels import (
@@ -22,6 +21,7 @@ from speechflag.recordings.contents import Events
 from speechflag.recordings.labelling import runs
 from speechflag.recordings.options import ReadOptions
 from speechflag.recordings.origin import Origin
+from speechflag.recordings.source import NotARecordingError
 from speechflag.recordings.units import is_other_quantity, microvolts_per_unit
 
 _TRIGGER = re.compile(r"status|(trig(ger)?|trg|sti|stim|(event )?marker|events?|mk)s?[\W_]*\d*")
@@ -70,7 +70,7 @@ def choose_electrodes(
     ]
     others = [channel for index, channel in enumerate(channels) if index not in picks]
     if not picks:
-        raise InputError(
+        raise NotARecordingError(
             f"{origin.name} has no EEG or EMG channels, only {_listed(others) or 'annotations'}. "
             "Name any that are electrodes with --channels"
         )
