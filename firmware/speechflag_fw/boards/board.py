@@ -28,8 +28,8 @@ if TYPE_CHECKING:
 
 
 # More than any parser leaves unread: three Cyton packets, or the longest ThinkGear one.
-_WINDOW_BYTES = 512
-_RUN_WORDS = 128  # the samples in a full window: 15 Cyton packets, and the other half of a pair
+_WINDOW_BYTES = 384
+_RUN_WORDS = 96  # the samples in a full window: 11 Cyton packets, and the other half of a pair
 
 
 def push_rows(sink: "Any", rows: "Sequence[int]", count: int, row: "array[int]") -> None:

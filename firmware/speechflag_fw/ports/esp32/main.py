@@ -28,6 +28,7 @@ STOPPED_WATCHDOG_MS = 600000
 SETTLED_S = 60
 # While loading, garbage left between lasting objects would break the heap into useless holes.
 _COLLECT_BYTES = 2048
+_CHUNK_BYTES = 352  # holds the ten Cyton packets of a hop
 
 device: "Device | None" = None
 
@@ -48,7 +49,7 @@ def start(folder: str) -> str:
         message = running.fail("crashed with %r. Provision the device again" % error)
     finally:
         running.close()
-    if running.events.clock.second >= SETTLED_S:
+    if running.events and running.events.clock.second >= SETTLED_S:
         machine.reset()
     return message
 
@@ -63,7 +64,7 @@ class Device:
 
     def __init__(self, outputs: "Outputs | None" = None) -> None:
         self.outputs = outputs or Outputs()
-        self.events = EventWriter(1, self.outputs)  # until a model gives the rate
+        self.events: "EventWriter | None" = None
         self.app: "App | None" = None
         self.detector: "Detector | None" = None
         self.radio: "Radio | None" = None
@@ -88,7 +89,7 @@ class Device:
             self.events = detector.events
             clock: "Any" = time
             health = Health(detector, clock, health_s, self._free_memory)
-            self.app = App(link, board, detector, clock, self, health)
+            self.app = App(link, board, detector, clock, self, health, True, _CHUNK_BYTES)
         finally:
             gc.threshold(-1)
 
@@ -104,7 +105,7 @@ class Device:
 
     def fail(self, message: str) -> str:
         self.app = self.detector = None  # the error may need the model's memory
-        self.outputs.fail(self.events, message)
+        self.outputs.fail(self.events or EventWriter(1, self.outputs), message)
         return message
 
     def close(self) -> None:
