@@ -43,12 +43,13 @@ def test_a_git_url_gives_a_light_install_that_detects_and_runs(trained_model, ta
         command, "replay", trained_model(), take, "--target", "linux", "--json", cwd=tmp_path
     )
     assert (json.loads(replay)["frames"], json.loads(replay)["mismatches"]) == (499, 0)
+    starter = call(command, "detect", "starter", take, "--frames", cwd=tmp_path).splitlines()
+    assert [*map(json.loads, starter)] == speechflag.detect("starter", take, frames=True)
 
     refused = subprocess.run(
         [command, "train", take, "--out", tmp_path / "new.tflite"], capture_output=True, text=True
     )
     assert refused.returncode == 2
-    assert "'tensorflow'" in refused.stderr
     assert "'train' extra" in refused.stderr
 
 

@@ -2,8 +2,7 @@
 
 import json
 import shutil
-from dataclasses import replace
-from types import SimpleNamespace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -17,18 +16,23 @@ from tests.evaluation.cluster import local_cluster
 from tests.release.promises import assert_released_keys
 
 
+@dataclass
+class ReadyFit:
+    model: object
+
+    def float_trace(self, recording):
+        traced = trace(self.model, recording)
+        return replace(traced, speech=np.ones_like(traced.speech))
+
+
 @pytest.fixture
 def trainings(model, monkeypatch):
     """The recordings that each fold was to train on. Its "float net" always answers speech."""
     given = []
 
-    def float_trace(recording):
-        traced = trace(model, recording)
-        return replace(traced, speech=np.ones_like(traced.speech))
-
     def fit(recordings, options):
         given.append(recordings)
-        return SimpleNamespace(model=model, float_trace=float_trace)
+        return ReadyFit(model)
 
     monkeypatch.setattr(crossval, "fit", fit)
     return given

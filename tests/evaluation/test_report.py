@@ -1,3 +1,4 @@
+import json
 import re
 from dataclasses import replace
 
@@ -5,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import binary_dilation
 
+from speechflag import detect, read_recording
 from speechflag.common.errors import InputError
 from speechflag.evaluation import report
 from speechflag.evaluation.reliance import MUSCLE, measure_reliance, remove_band
@@ -59,6 +61,22 @@ def test_a_report_says_what_it_cannot_show(cli, model, tmp_path, monkeypatch, re
     page = tmp_path / "r.html"
     assert cli("evaluate", model.path, tmp_path / "take.txt", "--report", page)[0] == 0
     assert remark in page.read_text() and "no emulator" in page.read_text()
+
+
+def test_starter_is_scored_on_boards_of_different_rates_and_widths(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(report, "device_budget", lambda _: [])
+    for rate, channels in ((200, 2), (250, 5)):
+        write_recording(simulate_wearer(20, channels, rate), tmp_path / f"data/{rate}.txt")
+    page = tmp_path / "r.html"
+    status, stdout, _ = cli("evaluate", "starter", tmp_path / "data", "--json", "--report", page)
+    assert status == 0 and "The model relies" in page.read_text()
+    for entry in json.loads(stdout)["recordings"]:
+        recording = read_recording(tmp_path / "data" / entry["name"])
+        events = detect("starter", recording, frames=True)
+        frames = [event for event in events if event["event"] == "frame"]
+        centres = [frame["sample"] - recording.rate // 25 + 1 for frame in frames]
+        right = recording.speech_mask()[centres] == [frame["speech"] for frame in frames]
+        assert entry["accuracy"] == pytest.approx(right.mean())
 
 
 def test_a_report_never_replaces_a_recording(cli, model, write_takes):

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from speechflag.decode.networks import tensorflow
 from speechflag.running.engines import windows
 from speechflag.running.model import load_model
-from speechflag.training.float_net import tensorflow
 from speechflag.training.presets import PRESETS
 from speechflag_export.activations import activation_table
 from speechflag_export.convert import to_int8

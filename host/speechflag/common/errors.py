@@ -9,20 +9,20 @@ from speechflag_fw.errors import DeviceError, InputError, SpeechflagError
 
 __all__ = ["DeviceError", "InputError", "SpeechflagError", "require"]
 
+_NOT_FOR_INTEL_MACS = ("ai_edge_litert", "tensorflow")
+
 
 def require(module: str, extra: str) -> Any:
     """Import an optional package, or say which extra brings it."""
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
-        if error.name == "tensorflow" and (sys.platform, platform.machine()) == (
-            "darwin",
-            "x86_64",
-        ):
+        on_intel_mac = (sys.platform, platform.machine()) == ("darwin", "x86_64")
+        if on_intel_mac and error.name in _NOT_FOR_INTEL_MACS:
             raise InputError(
-                "training needs TensorFlow 2.21, which does not exist for Intel Macs. Use "
-                "'speechflag calibrate', which needs none, or train on another computer and copy "
-                "the model"
+                f"this needs the package '{error.name}', which is no longer made for Intel Macs. "
+                "Use 'speechflag calibrate', which needs none, or work on another computer and "
+                "copy the model"
             ) from error
         raise InputError(
             f"this needs the package '{error.name}', which is not installed. "

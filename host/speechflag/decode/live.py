@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from speechflag.common.errors import InputError
 from speechflag.decode.words.model import WordModel, load_words
 from speechflag.decode.words.spotting import Spotter
-from speechflag.running.engines import open_pipeline
 from speechflag.running.model import Model
 from speechflag_fw import events
 from speechflag_fw.detector import Detector
@@ -32,8 +31,7 @@ def detector_with_words(
     engine: str = "builtin",
 ) -> Detector:
     """As `model.detector`, with a `word` event for each word after its `speech_end`."""
-    pipeline = open_pipeline(engine, model.data, model.settings, model.layers)
-    return word_detector(words_path, model.settings, pipeline, output, frames)
+    return word_detector(words_path, model.settings, model.pipeline(engine), output, frames)
 
 
 def word_detector(

@@ -1,13 +1,29 @@
 """What the Keras recognisers share: a seeded start and the gradient step."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from speechflag.common.errors import require
 from speechflag.decode.trials import Indices
-from speechflag.training.float_net import tensorflow
+from speechflag_export.convert import quiet
+
+
+@cache
+def tensorflow() -> Any:
+    """TensorFlow on one thread, so that results do not depend on the number of cores."""
+    with quiet():
+        tf = require("tensorflow", "decode")
+        with suppress(RuntimeError):  # the calling program has started TensorFlow its own way
+            tf.config.set_visible_devices([], "GPU")
+            tf.config.threading.set_intra_op_parallelism_threads(1)
+            tf.config.threading.set_inter_op_parallelism_threads(1)
+        tf.constant(0.0)
+    return tf
 
 
 def seeded_keras(seed: int) -> Any:

@@ -183,11 +183,11 @@ def draw_reliance(figure: Any, reliance: Reliance) -> None:
 
 def _draw_channels(axes: Any, outcome: Outcome, start: float, stop: float) -> None:
     recording, model = outcome.recording, outcome.model
-    rate, mains = recording.rate, model.metadata["mains"]
+    rate = recording.rate
     first = max(0, round((start - _SETTLE_SECONDS) * rate))
     rows = slice(first, round((stop + _SETTLE_SECONDS) * rate))
     shown = remove_band(recording.microvolts[rows, model.columns_in(recording)], rate, None, 1)
-    for hum in range(mains, rate // 2 - 1, mains):
+    for hum in {line for mains in model.mains for line in range(mains, rate // 2 - 1, mains)}:
         shown = remove_band(shown, rate, hum - 1.5, hum + 1.5)
     sizes = np.maximum(2.2 * np.quantile(np.abs(shown), 0.995, axis=0), 1)
     time = (first + np.arange(len(shown))) / rate

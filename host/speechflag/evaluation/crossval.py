@@ -61,7 +61,7 @@ def cross_validate(
     _refuse_copies(recordings)
     base = load_model(options.base) if options.base else None
     warnings = warn_if_trained_on(base, recordings) if base else []
-    if rate := options.rate or (base and base.rate):
+    if rate := options.rate or (base and not base.any_rate and base.rate):
         recordings = [resample(recording, rate) for recording in recordings]
     if shift_labels:
         recordings = splits.with_shifted_labels(recordings, options.seed)
@@ -80,9 +80,9 @@ def cross_validate(
     ]
     results = run_jobs(_train_and_trace, work, jobs, scheduler, options.progress)
     outcomes = [
-        Outcome(fold.name, part, recordings[part.recording], model, *traced)
-        for fold, (model, traces) in zip(folds, results, strict=True)
-        for part, traced in zip(fold.test, traces, strict=True)
+        Outcome(fold.name, part, recordings[part.recording], *tested)
+        for fold, result in zip(folds, results, strict=True)
+        for part, tested in zip(fold.test, result, strict=True)
     ]
     preset = outcomes[0].model.metadata["preset"]
     title = f"{design.title} (preset {preset}, seed {options.seed})"
@@ -130,10 +130,14 @@ def _refuse_copies(recordings: Sequence[Recording]) -> None:
 
 def _train_and_trace(
     name: str, train: list[Recording], test: list[Recording], options: TrainOptions
-) -> tuple[Model, list[tuple[Trace, NDArray[np.bool_]]]]:
+) -> list[tuple[Model, Trace, NDArray[np.bool_]]]:
+    """For each test recording: the model as it runs there, its trace, and the float net's flag."""
     try:
         fitted = fit(train, options)
     except InputError as error:
         raise InputError(f"with {name} left out: {error}") from error
-    model = fitted.model
-    return model, [(trace(model, each), fitted.float_trace(each).speech) for each in test]
+    fits = [replace(fitted, model=fitted.model.for_recording(recording)) for recording in test]
+    return [
+        (own.model, trace(own.model, recording), own.float_trace(recording).speech)
+        for own, recording in zip(fits, test, strict=True)
+    ]

@@ -1,6 +1,6 @@
 """What a model relies on: its balanced accuracy with one channel, feature or band taken away."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -54,15 +54,18 @@ def measure_reliance(outcomes: Sequence[Outcome]) -> Reliance | None:
         return None
     intact = _mean_balanced(sample, lambda each: each.trace)
 
-    def input_costs(field: int) -> dict[str, float]:
-        names = dict.fromkeys(name[field] for each in sample for name in each.model.input_names)
-        return {name: intact - _with_shuffled(sample, field, name) for name in names}
+    def costs(
+        names: Iterable[str], score: Callable[[Sequence[Outcome], str], float]
+    ) -> dict[str, float]:
+        return {name: intact - score(sample, name) for name in dict.fromkeys(names)}
 
+    channels = (name for each in sample for name in _channel_names(each))
+    features = (feature for each in sample for _, feature in each.model.input_names)
     return Reliance(
         intact=intact,
         seconds=sum(each.recording.duration for each in sample),
-        channels=input_costs(0),
-        features=input_costs(1),
+        channels=costs(channels, _without_channel),
+        features=costs(features, _without_feature),
         bands={name: intact - _without(sample, bands) for name, bands in _BANDS.items()},
     )
 
@@ -87,12 +90,39 @@ def _excerpt(outcome: Outcome, seconds: float) -> Outcome:
     return Outcome(outcome.fold, part, recording, outcome.model, trace(outcome.model, recording))
 
 
-def _with_shuffled(sample: Sequence[Outcome], field: int, name: str) -> float:
+def _channel_names(outcome: Outcome) -> list[str]:
+    """As the recording calls them, since a model may take any channels."""
+    recording = outcome.recording
+    return [recording.channel_names[column] for column in outcome.model.columns_in(recording)]
+
+
+def _without_channel(sample: Sequence[Outcome], name: str) -> float:
+    """A model may pool its channels before the net, so the signal itself is moved in time.
+
+    Moved by many seconds, it still looks natural and says nothing of the label.
+    """
+    random = np.random.default_rng(0)
+
+    def altered(each: Outcome) -> Trace:
+        recording = each.recording
+        if name not in _channel_names(each):
+            return each.trace
+        column, moved = recording.channel_names.index(name), recording.microvolts.copy()
+        # Played backwards from its end, so that it loops with no step for a filter to ring on.
+        looped = np.concatenate([moved[:, column], moved[::-1, column]])
+        start = round(random.uniform(0.25, 0.75) * len(moved))
+        moved[:, column] = looped[start : start + len(moved)]
+        return trace(each.model, replace(recording, microvolts=moved))
+
+    return _mean_balanced(sample, altered)
+
+
+def _without_feature(sample: Sequence[Outcome], name: str) -> float:
     """Inputs that are shuffled in stretches still look natural, and say nothing of the label."""
     random = np.random.default_rng(0)
 
     def altered(each: Outcome) -> Trace:
-        columns = [at for at, names in enumerate(each.model.input_names) if names[field] == name]
+        columns = [at for at, (_, feature) in enumerate(each.model.input_names) if feature == name]
         inputs = each.trace.inputs.copy()
         cuts = np.sort(random.integers(len(inputs), size=len(inputs) // _SHUFFLE_FRAMES))
         stretches = np.split(inputs[:, columns], cuts)

@@ -223,8 +223,8 @@ def _reliance(page: Page, study: Study) -> None:
     page.text(_verdict(reliance))
     caption = (
         f"Measured on {reliance.seconds / 60:.1f} minutes of the test data, where balanced "
-        f"accuracy is {reliance.intact:.2f}. A band is filtered out of the signal; a channel's or "
-        "feature's inputs are shuffled in time. What is carried twice costs little to lose once."
+        f"accuracy is {reliance.intact:.2f}. A band is filtered out of the signal, a channel is "
+        "moved in time, and a feature is shuffled. What is carried twice costs little to lose once."
     )
     rows = max(map(len, (reliance.bands, reliance.channels, reliance.features)))
     with page.chart(caption, height=1 + 0.22 * rows) as drawing:
@@ -256,9 +256,9 @@ def _budget(page: Page, study: Study) -> None:
     page.section("Device budget")
     model = max((outcome.model for outcome in study.outcomes), key=lambda each: len(each.data))
     settings = model.settings
-    several = any(outcome.model is not model for outcome in study.outcomes)
+    several = any(outcome.model.data != model.data for outcome in study.outcomes)
     page.text(
-        f"{'The largest model of the folds' if several else 'The model'} takes "
+        f"{'The largest of the models that ran' if several else 'The model'} takes "
         f"{counted(len(settings.channels), 'channel')} at {settings.rate} Hz and gives a flag "
         f"every {1000 * settings.hop / settings.rate:.0f} ms. Its file has "
         f"{len(model.data):,} bytes (SHA-256 {model.sha256[:12]}…)."

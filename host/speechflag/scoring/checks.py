@@ -46,7 +46,7 @@ def warn_of_hum(outcomes: Sequence[Outcome]) -> list[str]:
     for each in outcomes:
         recording, model = each.recording, each.model
         found = recording_hum(recording, model.columns_in(recording)) or recording.mains
-        if warning := hum_warning(found, model.metadata["mains"]):
+        if warning := hum_warning(found, model.mains):
             names[warning][recording.name] = None
     warnings = [
         f"{first}{f' and {len(others)} more' if others else ''}: {warning}"

@@ -39,9 +39,12 @@ def evaluate(model: Model, recordings: Sequence[Recording]) -> dict[str, Any]:
 def study_model(model: Model, recordings: Sequence[Recording]) -> Study:
     check_labelled(recordings)
     parts = tuple(Part(at, 0, len(each.microvolts)) for at, each in enumerate(recordings))
+    models = [model.for_recording(recording) for recording in recordings]
     outcomes = [
-        Outcome(name, part, each, model, trace(model, each))
-        for name, part, each in zip(short_names(recordings), parts, recordings, strict=True)
+        Outcome(name, part, recording, own, trace(own, recording))
+        for name, part, recording, own in zip(
+            short_names(recordings), parts, recordings, models, strict=True
+        )
     ]
     return Study(
         "The int8 model's flag against the labels",

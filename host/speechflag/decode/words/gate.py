@@ -109,7 +109,7 @@ def _fold(trial_set: TrialSet, fold: Fold, options: TrainOptions) -> tuple[Indic
     tallies = {name: Counter[str]() for name in _CUTS}
     tallies["labels"].update(words=len(answers), wrong=wrong)
     for recording in recordings(fold.test):
-        traced = trace(detector, recording)
+        traced = trace(detector.for_recording(recording), recording)
         ticks = np.arange(words.rows, len(recording.microvolts) + 1, words.rows)
         heard = {
             "gated": words_behind_flag(words, recording, traced.sample + 1, traced.speech),
