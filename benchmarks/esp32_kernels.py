@@ -19,7 +19,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from speechflag.bench.chips.budget import count_stages
 from speechflag.bench.chips.mpy import native_bytes, viper_functions
-from speechflag.bench.chips.runner import MACHINES, open_machine
+from speechflag.bench.chips.runner import MACHINES, open_machine, plan_on
 from speechflag.bench.chips.stages import STAGES
 from speechflag.deploy.compile import compile_firmware
 from speechflag.deploy.footprint import model_heap_bytes
@@ -27,7 +27,7 @@ from speechflag.training.presets import PRESETS
 from speechflag_export.image import pack_image
 from tests.viper.cases import random_model
 
-INPUTS, ROWS = 288, 100
+INPUTS, ROWS = 288, 100  # the first layer of `paper`
 GCC = "riscv64-unknown-elf-gcc"
 
 PLAIN_VIPER = """
@@ -89,24 +89,23 @@ def multiply_adds(folder):
     inputs = random.integers(0, 256, INPUTS, dtype=np.uint8)
     unsigned = weights.view(np.uint8) ^ 128
 
-    def report(name, arch, machine, sums):
-        assert sums.tolist() == (weights.astype(int) @ inputs).tolist(), name
-        print(f"{name:28}{arch:10}{machine.instructions.total() / weights.size:6.1f}")
+    def report(name, arch, machine):
+        print(f"{name:30}{arch:10}{machine.instructions.total() / weights.size:6.1f}")
 
     def plain(name, arch, code, stored):
         sums = np.zeros(ROWS, np.int32)
         with MACHINES[arch](code, count=True) as machine:
             machine.dense(stored, inputs, sums, INPUTS, ROWS)
-        report(name, arch, machine, sums)
+        assert sums.tolist() == (weights.astype(int) @ inputs).tolist(), name
+        report(name, arch, machine)
 
     print("\ninstructions for each multiply-add")
     for arch in MACHINES:
         plain("plain viper", arch, viper_functions(PLAIN_VIPER, "plain.py", arch), unsigned)
-        blocks = unsigned.reshape(ROWS, -1, 16).swapaxes(0, 1).copy()
-        sums = np.zeros(1 + ROWS, np.int32)
+        settings, layers = random_model("paper", 16)
         with open_machine(arch, count=True) as machine:
-            machine.multiply(blocks, 0, inputs, sums, len(blocks), ROWS)
-        report("the firmware's kernel", arch, machine, sums[1:] - sums[0])
+            machine.run(plan_on(machine, pack_image(settings, layers)).inference[:1])
+        report("the firmware's, with scaling", arch, machine)
     if shutil.which(GCC):
         for flags in (["-O2"], ["-O2", "-funroll-loops"]):
             plain(" ".join(["gcc", *flags]), "rv32imc", compile_c(folder, *flags), weights)

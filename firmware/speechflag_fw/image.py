@@ -13,7 +13,7 @@ from speechflag_fw import settings as ids
 from speechflag_fw.errors import InputError
 from speechflag_fw.kernels.viper_pipeline import ViperPipeline
 from speechflag_fw.kernels.viper_plan import Plan
-from speechflag_fw.kernels.viper_sections import ANGLE_STEPS, Dense, Tables
+from speechflag_fw.kernels.viper_sections import ANGLE_STEPS, Tables
 from speechflag_fw.modules import unload
 from speechflag_fw.settings import Settings
 
@@ -22,10 +22,13 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any, BinaryIO
 
+    from speechflag_fw.kernels.viper_sections import Dense
+
 MAGIC = b"SFIM"
 FORMAT = 2  # format 1 is read too. It lacks the section that `_read_format_2` reads
 HEADER = "<4sIII"  # magic, format, then the size and CRC-32 of all that follows
-BLOCK = 16  # inputs that `viper_net.multiply` takes at a time
+BLOCK = 16  # inputs that `viper_net.run_layer` takes at a time
+_LAYER_HEAD_BYTES = 40  # the words that it lists
 KERNEL_MODULES = ("filter", "phase", "features", "shapes", "published", "normaliser", "rest", "net")
 _KERNELS = "speechflag_fw.kernels.viper_"
 _MAX_UNITS = 4096
@@ -65,7 +68,7 @@ def read(file: "BinaryIO", kernels: "Callable[[str], Any]") -> Plan:
     layers: "list[Dense]" = []
     for _ in range(reader.number("layer count", 1, 64)):
         layers.append(_read_layer(reader, width, layers))
-        width = layers[-1].rows
+        width = layers[-1][3]
     _require(width == 1 and not reader.left, "net")
     return Plan(settings, tables, layers, kernels)
 
@@ -145,14 +148,15 @@ def _read_settings(reader: _Reader) -> Settings:
     )
     settings.idle_margin = number("thresholds", 0, 255)
     settings.bands = [
-        reader.numbers("band", "i", 3, -32768, 32767) for _ in range(number("band count", 0, 8))
+        reader.numbers("band's coefficient", "i", 3, -32768, 32767)
+        for _ in range(number("number of bands", 0, 8))
     ]
     views = []
     for _ in range(number("feature count", 1, 255)):
         signal, feature = reader.block(2)
         spectral = signal == ids.MINIMUM_PHASE or feature == ids.FLUX
-        _require(signal < ids.FIRST_BAND + len(settings.bands), "signal")
-        _require(feature < ids.FEATURE_COUNT and (points > 0 or not spectral), "feature")
+        _require(signal < ids.FIRST_BAND + len(settings.bands), "signal for a feature")
+        _require(feature < ids.FEATURE_COUNT and (points > 0 or not spectral), "kind of feature")
         views.append((signal, (feature,)))
     settings.views = views
     return settings
@@ -162,15 +166,15 @@ def _read_tables(reader: _Reader, settings: Settings) -> Tables:
     tables = Tables()
     count = reader.number("tracker count", 1, 8)
     tables.trackers = reader.numbers("trackers", "i", 4 * count, -32768, 32767)
-    tables.logs = reader.numbers("logarithms", "i", 4, 0, 1 << 24)
+    tables.logs = reader.numbers("table of logarithms", "i", 4, 0, 1 << 24)
     # A logarithm's whole part scales the index into the entropy terms.
-    tables.log2_q10 = _log_table(reader.numbers("logarithms", "H", 256, 0, 1023))
+    tables.log2_q10 = _log_table(reader.numbers("table of logarithms", "H", 256, 0, 1023))
     tables.exp2_q15 = reader.block(2 * 256)
     has_entropy = any(ids.ENTROPY in features for _, features in settings.views)
     tables.entropy_terms = reader.block(4 * 257 if has_entropy else 0)
     if settings.transform:
         _read_cosine(reader, tables, settings.transform)
-        tables.fold_q18 = reader.numbers("fold", "H", settings.transform, 0, 0xFFFF)
+        tables.fold_q18 = reader.numbers("table for phases", "H", settings.transform, 0, 0xFFFF)
     inputs = len(settings.channels) * len(settings.views)
     words = 2 if settings.memory else 1  # the mean, and any spread
     tables.floors_q8 = array("H", bytes(2 * inputs))
@@ -178,7 +182,7 @@ def _read_tables(reader: _Reader, settings: Settings) -> Tables:
     record = array("i", [0] * (1 + words))
     for index in range(inputs):
         reader.fill(record, 4 * len(record))
-        _require(ids.MIN_FLOOR_Q8 <= record[0] <= ids.MAX_FEATURE_Q8, "floor")
+        _require(ids.MIN_FLOOR_Q8 <= record[0] <= ids.MAX_FEATURE_Q8, "floor of a spread")
         tables.floors_q8[index] = record[0]
         tables.normaliser[words * index] = record[1]  # a spread starts afresh, and is not kept
     return tables
@@ -199,14 +203,16 @@ def _read_cosine(reader: _Reader, tables: Tables, points: int) -> None:
 
 def _read_format_2(reader: _Reader, settings: Settings) -> bytearray:
     """Complete the settings, and return the kinds of feature that have a rest."""
-    settings.rest_rise_q16, settings.rest_fall_q16 = reader.numbers("rest", "i", 2, 0, 32767)
-    settings.pooled = reader.number("pooling", 0, 1)
+    settings.rest_rise_q16, settings.rest_fall_q16 = reader.numbers(
+        "resting level", "i", 2, 0, 32767
+    )
+    settings.pooled = reader.number("kind of pooling", 0, 1)
     settings.wake_limit, settings.awake_seconds, settings.talk_frames, settings.pause_frames = (
         reader.numbers("thresholds", "i", 4, 0, 255)
     )
-    rest_kinds = reader.block(reader.number("rest", 0, 255))
+    rest_kinds = reader.block(reader.number("resting level", 0, 255))
     for index in rest_kinds:
-        _require(index < len(settings.views), "rest")
+        _require(index < len(settings.views), "resting level")
     return rest_kinds
 
 
@@ -219,16 +225,23 @@ def _log_table(fractions_q10: "array[int]") -> "array[int]":
     return table
 
 
-def _read_layer(reader: _Reader, width: int, earlier: "list[Dense]") -> Dense:
-    layer = Dense()
-    layer.width = width
-    layer.rows = reader.number("layer size", 1, _MAX_UNITS)
-    layer.dilation = reader.number("dilation", 0, 255 if earlier else 0)
-    layer.lowest = reader.number("zero point", -255, 0)
-    layer.blocks = ((2 * width if layer.dilation else width) + BLOCK - 1) // BLOCK
-    layer.weights = reader.block(layer.blocks * layer.rows * BLOCK)
-    layer.scales = reader.block(12 * layer.rows)
-    layer.table = reader.block(256)
-    if earlier and layer.table == earlier[-1].table:
-        layer.table = earlier[-1].table
-    return layer
+def _read_layer(reader: _Reader, width: int, earlier: "list[Dense]") -> "Dense":
+    rows = reader.number("number of units", 1, _MAX_UNITS)
+    dilation = reader.number("layer's dilation", 0, 255 if earlier else 0)
+    highest = reader.number("layer's zero point", -255, 0) + 255
+    blocks = ((2 * width if dilation else width) + BLOCK - 1) // BLOCK
+    weights_at = _LAYER_HEAD_BYTES + (width * dilation + 3 & ~3)
+    size = (blocks * BLOCK + 12) * rows  # the weights, then each row's scales
+    _require(size <= reader.left, "sizes")
+    layer = bytearray(weights_at + size)
+    reader.fill(memoryview(layer)[weights_at:], size)
+    table: "bytearray | None" = reader.block(256)
+    if table == bytes(range(256)):
+        table = None
+    elif earlier and table == earlier[-1][1]:
+        table = earlier[-1][1]
+    shape = (len(earlier), width, dilation, 0, weights_at, blocks, rows, highest, bool(table))
+    struct.pack_into("<9i", layer, 0, *shape)
+    if dilation:  # the layer before must leave room for the older frame
+        struct.pack_into("<i", earlier[-1][0], _LAYER_HEAD_BYTES - 4, width)
+    return layer, table, blocks * BLOCK, rows

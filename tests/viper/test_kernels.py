@@ -20,6 +20,7 @@ from speechflag_fw.kernels.numpy_normaliser import Normaliser
 from speechflag_fw.kernels.numpy_phase import Transform
 from speechflag_fw.kernels.numpy_pipeline import FrontEnd
 from speechflag_fw.kernels.viper_pipeline import ViperPipeline
+from speechflag_fw.network import Layer
 from tests.viper.cases import hard_rows, random_layer, random_model
 
 
@@ -161,14 +162,17 @@ def test_requantisation_rounds_twice_for_any_32_bit_sum(machine, lowest):
     totals = [0, 1, -1, 3, -3, 6, -6, 65535, -65536, (1 << 31) - 1, -(1 << 31), 3 << 29, -3 << 29]
     multipliers = [0, 1 << 30, (1 << 30) + 65535, (1 << 31) - 1]
     cases = list(itertools.product(totals, multipliers, range(32)))
-    for shift in random.integers(0, 32, 3000).tolist():
+    for shift in random.integers(0, 32, 4096 - len(cases)).tolist():
         limit = 1 << min(shift + 7, 31)
         cases.append((random.integers(-limit, limit), random.integers(1 << 30, 1 << 31), shift))
-    scales, outputs = np.array(cases, np.int32), bytearray(len(cases))
-    sums = np.zeros(1 + len(cases), np.int32)
-    machine.activate(scales, 0, sums, outputs, bytes(range(256)), len(cases), lowest)
-    expected = [min(max(requantise(*case) - lowest, 0), 255) for case in scales.tolist()]
-    assert list(outputs) == expected
+    bias, multiplier_q31, shift = np.array(cases, np.int32).T
+    settings, _ = random_model("lite", 1)
+    weights = np.zeros((len(bias), input_count(settings)), np.int8)
+    layer = Layer(weights, bias, multiplier_q31, shift, 0, -128 - lowest, -128, 127)
+    plan = plan_on(machine, pack_image(settings, [layer, random_layer(random, len(bias), 1)]))
+    machine.run(plan.inference[:1])
+    expected = [min(max(requantise(*map(int, case)) - lowest, 0), 255) for case in cases]
+    assert list(plan.outputs) == expected
 
 
 def test_the_net_is_exact_with_saturated_weights_and_inputs(machine):
@@ -185,5 +189,5 @@ def test_the_net_is_exact_with_saturated_weights_and_inputs(machine):
     for frame in inputs:
         plan.inputs[:560] = (frame.astype(int) + 128).astype(np.uint8).tobytes()
         machine.run(plan.inference)
-        scores.append(plan.score[0])
+        scores.append(plan.outputs[0])
     assert scores == Net(layers).run(inputs).tolist()

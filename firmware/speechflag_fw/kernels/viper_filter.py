@@ -17,20 +17,20 @@ _STATE_LIMIT = const(1 << 23)
 _UPDATE_LIMIT = const(1 << 18)
 _SPIKE_MARGIN = const(64)
 
-# A channel's state, in words. Each mains line's last two predictions follow.
+# A channel's state, in words unless named as bytes. Each mains line's last two predictions follow.
 _RAW = const(0)  # the last sample XOR _LOST, so that 0 means none
-_REPEATS = const(1)
-_HOP_TOTAL = const(2)
-_BAD = const(3)
-_SETTLED = const(4)  # hops; this word and those after it are cleared by a fault
-_STARTED = const(5)
-_OFFSET = const(6)
-_PREDICTION = const(7)
-_OUTPUT = const(8)
-_UPDATE = const(9)
-_MEAN_STEP = const(10)
-_REJECTED = const(11)
-_LINES = const(12)
+_HOP_TOTAL = const(1)
+_REPEATS_BYTE = const(8)
+_BAD_BYTE = const(9)
+_SETTLED_BYTE = const(12)  # hops; a fault clears this and all that follows
+_STARTED_BYTE = const(13)
+_REJECTED_BYTE = const(14)
+_OFFSET = const(4)
+_PREDICTION = const(5)
+_OUTPUT = const(6)
+_UPDATE = const(7)
+_MEAN_STEP = const(8)
+_LINES = const(9)
 
 # A mains line's coefficients, in words. Its turn is split so that each product fits 32 bits.
 _TURN_LOW = const(0)  # the lowest 8 bits
@@ -101,7 +101,7 @@ def filter_hop(
         first_line = int(lines) + 4 * _LINES
         last_line = (trackers[1] << 3) + first_line
         raw = lines[_RAW] << pad >> pad ^ _LOST
-        repeats = lines[_REPEATS]
+        repeats = ptr8(lines)[_REPEATS_BYTE]
         offset = lines[_OFFSET] << pad >> pad
         prediction = lines[_PREDICTION] << pad >> pad
         output = lines[_OUTPUT] << pad >> pad
@@ -114,8 +114,8 @@ def filter_hop(
             lines = state
             value = sample[0] << pad >> pad
             if value != _LOST:
-                if not lines[_STARTED]:
-                    lines[_STARTED] = 1
+                if not ptr8(lines)[_STARTED_BYTE]:
+                    ptr8(lines)[_STARTED_BYTE] = 1
                     offset = value
                     prediction = value
                 if value == raw:
@@ -131,11 +131,11 @@ def filter_hop(
                     value = error - output
                     value = (value >> 31 | 1) * value
                     limit = (lines[_MEAN_STEP] * 3 >> 3) + _SPIKE_MARGIN
-                    if value > limit and not lines[_REJECTED]:
-                        lines[_REJECTED] = 1
+                    if value > limit and not ptr8(lines)[_REJECTED_BYTE]:
+                        ptr8(lines)[_REJECTED_BYTE] = 1
                         value = limit
                     else:
-                        lines[_REJECTED] = 0
+                        ptr8(lines)[_REJECTED_BYTE] = 0
                         output = error
                     lines[_MEAN_STEP] = value - (lines[_MEAN_STEP] >> 4) + lines[_MEAN_STEP]
             value = output
@@ -170,7 +170,7 @@ def filter_hop(
         lines = state
         totals[channel] = lines[_HOP_TOTAL] + total
         lines[_RAW] = raw ^ _LOST
-        lines[_REPEATS] = repeats if repeats < flat_repeats else flat_repeats
+        ptr8(lines)[_REPEATS_BYTE] = repeats if repeats < flat_repeats else flat_repeats
         lines[_HOP_TOTAL] = total
         lines[_OFFSET] = offset
         lines[_PREDICTION] = prediction
@@ -178,18 +178,18 @@ def filter_hop(
         lines[_UPDATE] = update
         value = 0
         if faults > 1 or repeats >= flat_repeats:
-            lines[_BAD] = 1
-            sample = ptr32(int(lines) + 4 * _SETTLED)
+            ptr8(lines)[_BAD_BYTE] = 1
+            sample = ptr32(int(lines) + _SETTLED_BYTE)
             while int(sample) < last_line:
                 sample[0] = 0
                 sample = ptr32(int(sample) + 4)
-        elif lines[_SETTLED] + 1 < settle:
-            lines[_SETTLED] = lines[_SETTLED] + 1
+        elif ptr8(lines)[_SETTLED_BYTE] + 1 < settle:
+            ptr8(lines)[_SETTLED_BYTE] = ptr8(lines)[_SETTLED_BYTE] + 1
         else:
-            lines[_BAD] = 0
+            ptr8(lines)[_BAD_BYTE] = 0
             value = 1
         live[channel] = value
-        result = lines[_BAD] << channel | value * _ANY_LIVE | result
+        result = ptr8(lines)[_BAD_BYTE] << channel | value * _ANY_LIVE | result
         lines = ptr32(last_line)
     lines[0] = result
 

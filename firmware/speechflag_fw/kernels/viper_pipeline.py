@@ -19,7 +19,7 @@ class ViperPipeline:
         self._hop = settings.hop
         self._last_column = max(settings.channels)
         self._conditions = plan.conditions
-        self._score = plan.score
+        self._score = plan.outputs
         self.reset()
 
     def reset(self) -> None:

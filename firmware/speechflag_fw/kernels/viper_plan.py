@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from speechflag_fw.kernels.viper_sections import Call, Dense, Tables
     from speechflag_fw.settings import Settings
 
-_FILTER_WORDS = 12  # for each channel, and two more for each mains line
+_FILTER_WORDS = 9  # for each channel, and two more for each mains line
 
 # A kernel writes a group of rows for a signal. These give a feature's group and its row there.
 _TOTALS = -1
@@ -72,7 +72,7 @@ class Plan:
             self._plan_levels(signal, frame)
             if (signal, ids.ENTROPY) in self._groups:
                 self._plan_entropy(signal, frame)
-        self.inputs = _input_buffer(layers[0])
+        self.inputs = bytearray(layers[0][2])
         self._plan_normaliser()
         self._plan_net(layers)
 
@@ -261,27 +261,11 @@ class Plan:
         self.reset += self.normalising  # with no channel live, they give inputs of 0
 
     def _plan_net(self, layers: "list[Dense]") -> None:
-        """A reset fills each history with what inputs of 0 lead to."""
-        kernels = self.kernels("net")
-        sums = bytearray(4 + 4 * max(layer.rows for layer in layers))
-        inputs = self.inputs
-        self.score = bytearray(1)
-        for layer, after in zip(layers, layers[1:] + [None]):
-            calls: "list[Call]" = []
-            if layer.dilation:
-                size = layer.width * layer.dilation
-                calls.append((kernels.delay, bytearray(4 + size), inputs, layer.width, size))
-                self.reset += calls * layer.dilation
-            rows = layer.rows
-            calls.append((kernels.multiply, layer.weights, 0, inputs, sums, layer.blocks, rows))
-            inputs = _input_buffer(after) if after else self.score
-            outputs = memoryview(inputs)[rows:] if after and after.dilation else inputs
-            calls.append(
-                (kernels.activate, layer.scales, 0, sums, outputs, layer.table, rows, layer.lowest)
-            )
-            self.inference += calls
-            self.reset += calls
-
-
-def _input_buffer(layer: "Dense") -> bytearray:
-    return bytearray(len(layer.weights) // layer.rows)
+        """Each layer leaves its results in `outputs` for the next. The last leaves the score."""
+        sums = self._state(1 + max(rows for _, _, _, rows in layers))
+        self.outputs = bytearray(max([1] + [inputs for _, _, inputs, _ in layers[1:]]))
+        for layer, table, _, _ in layers:
+            inputs = self.outputs if self.inference else self.inputs
+            call = (self.kernels("net").run_layer, layer, 0, inputs, self.outputs, sums)
+            self.inference.append(call + (table or sums,))
+        self.reset += self.inference  # which fills each ring with what inputs of 0 lead to

@@ -6,6 +6,8 @@ if TYPE_CHECKING:
     from typing import Any
 
     Call = tuple[Any, ...]  # a kernel, then its arguments
+    # The buffer of `viper_net.run_layer`, its table or None, and its counts of inputs and outputs.
+    Dense = tuple[bytearray, bytearray | None, int, int]
 
 ANGLE_STEPS = 1024
 
@@ -24,16 +26,3 @@ class Tables:
     floors_q8: "array[int]"  # by channel, then kind
     normaliser: "array[int]"  # the state of `normalise`
     rest_kinds: bytearray  # which of the kinds of feature also have a height above rest
-
-
-class Dense:
-    """One layer's section."""
-
-    width: int  # inputs from one frame
-    dilation: int
-    blocks: int
-    rows: int
-    lowest: int
-    weights: bytearray
-    scales: bytearray
-    table: bytearray

@@ -12,6 +12,6 @@ STAGES = {
         *("sum_amplitudes", "finish_entropy", "measure_flux"),
     ),
     "normaliser": ("normalise", "follow_rest", "pool_channels"),
-    "net": ("delay", "multiply", "activate"),
+    "net": ("run_layer",),
 }
 STAGE_OF = {kernel: stage for stage, kernels in STAGES.items() for kernel in kernels}

@@ -57,7 +57,7 @@ class CompiledPipeline:
         if not self._whole:
             self._whole = True
             return -1
-        return self._plan.score[0] if conditions[2] else 0
+        return self._plan.outputs[0] if conditions[2] else 0
 
     def _prepare(self, width: int) -> None:
         """The kernels check no bounds, so they read a copy of the rows whose size is known."""
