@@ -1,5 +1,7 @@
 """Models with random weights, hard signals, and what the NumPy kernels make of them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from speechflag.training.presets import PRESETS, Preset
@@ -55,9 +57,12 @@ def random_model(preset="everything", channels=3, rate=125, seed=0):
     settings.settle = 2
     settings.centres_q8 = random.integers(-500, 3000, features).tolist()
     settings.floors_q8 = (2 ** random.uniform(4, 11, features)).astype(int).tolist()
-    units = shape.units
+    units = shape.shape(settings).units
     layers = [random_layer(random, inputs, units, table=not shape.depth)]
     layers += [random_layer(random, units, units, 1 << level) for level in range(shape.depth)]
+    if shape.depth:  # an ordinary ReLU, for which the kernel has a shorter way
+        layers[1] = replace(layers[1], output_zero=-128, low=-128, high=127)
+        layers[2] = replace(layers[2], input_zero=-128)
     return settings, [*layers, random_layer(random, units, 1, table=True)]
 
 

@@ -74,13 +74,17 @@ def send_events(
     engine: str = "builtin",
 ) -> None:
     """`detect`, into an output."""
+    model = model.for_recording(recording)
     runner = open_engine(engine, model.data, model.layers)
     _decide(model.settings, _scored(model, recording, runner), output, frames)
 
 
 def stream(model: Model, recording: Recording, detector: Detector) -> None:
-    """Give a live detector the recording, a row at a time."""
-    rows = model.board_rows(recording)
+    """Give a live detector the recording, a row at a time.
+
+    The detector must be that of `model.for_recording(recording)`.
+    """
+    rows = model.for_recording(recording).board_rows(recording)
     due = 0
     for index in np.flatnonzero(recording.present()).tolist():
         if index > due:
@@ -94,6 +98,7 @@ def stream(model: Model, recording: Recording, detector: Detector) -> None:
 
 def trace(model: Model, recording: Recording, engine: Engine | None = None) -> Trace:
     """The score and flag of every frame."""
+    model = model.for_recording(recording)
     runner = engine or open_engine("builtin", model.data, model.layers)
     scored = _scored(model, recording, runner)
     return replace(scored, speech=_decide(model.settings, scored, _Nowhere()))
