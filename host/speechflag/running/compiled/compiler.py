@@ -138,15 +138,31 @@ def _kernels(path: Path) -> Iterator[tuple[Callable[..., Any], list[Any]]]:
 
 
 def _module(name: str, function: Callable[..., Any], arguments: list[Any]) -> Any:
-    """The function as an LLVM module whose only public symbol is `name`."""
-    compiled = numba.cfunc(types.void(*arguments), error_model="numpy")(function)
+    """The function as an LLVM module whose only public symbol is a C function called `name`."""
+    signature = types.void(*arguments)
+    compiled = numba.njit(signature, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
     # Numba promises LLVM that signed sums never overflow, and viper's do.
-    module = llvm.parse_assembly(compiled.inspect_llvm().replace(" nsw ", " "))
+    module = llvm.parse_assembly(compiled.inspect_llvm(signature.args).replace(" nsw ", " "))
+    entry = _entry(name, compiled.overloads[signature.args].fndesc.llvm_func_name, arguments)
+    entry.triple, entry.data_layout = module.triple, module.data_layout
+    module.link_in(llvm.parse_assembly(str(entry)))
     for symbol in (*module.functions, *module.global_variables):
-        if symbol.name == compiled.native_name:
-            symbol.name = name
-        elif not symbol.is_declaration:
+        if symbol.name != name and not symbol.is_declaration:
             symbol.linkage = "internal"
+    return module
+
+
+def _entry(name: str, numba_name: str, arguments: list[Any]) -> Any:
+    """Numba's own C entry needs its runtime to report exceptions, and no kernel raises one."""
+    module, pointer = ir.Module(), _WORD.as_pointer()
+    kinds = [pointer if isinstance(kind, types.CPointer) else _WORD for kind in arguments]
+    # Numba's functions return a status, and first take places for the result and an exception.
+    inner_type = ir.FunctionType(ir.IntType(32), [pointer, pointer, *kinds])
+    entry = ir.Function(module, ir.FunctionType(ir.VoidType(), kinds), name)
+    builder = ir.IRBuilder(entry.append_basic_block())
+    places = [builder.alloca(_WORD), builder.alloca(_WORD)]
+    builder.call(ir.Function(module, inner_type, numba_name), [*places, *entry.args])
+    builder.ret_void()
     return module
 
 
