@@ -18,6 +18,7 @@ __all__ = [
     "Model",
     "Recording",
     "Stream",
+    "calibrate",
     "detect",
     "evaluate",
     "load_model",
@@ -132,6 +133,37 @@ def train(
     return training.fit(gathered, options).model
 
 
+def calibrate(
+    data: Data,
+    *,
+    base: Model | _AnyPath = "starter",
+    rate: int | None = None,
+    labels: Any = None,
+    mains: int | None = None,
+    channels: _Channels | None = None,
+) -> Model:
+    """Fit a model to one wearer, in seconds, from a minute or two of labelled talk and rest.
+
+    Args:
+        data: That wearer's signal, as in `evaluate`.
+        base: The model to start from: a `Model`, the path of one, or "starter".
+        rate, labels, mains, channels: As in `evaluate`. An array needs `rate` and `labels`.
+
+    Returns:
+        The fitted model. Its `metadata["scores"]` are from signal that was held out.
+
+    Raises:
+        InputError: The data cannot be read, or its electrodes do not separate talk from rest.
+
+    Example:
+        >>> calibrate("data/mine/anna").save("anna.tflite")
+    """
+    from speechflag import calibration
+
+    gathered = _inputs.gather(data, Described(rate, mains, channels), labels)
+    return calibration.calibrate(gathered, _model(base)).model
+
+
 def detect(
     model: Model | _AnyPath,
     recording: Signal,
@@ -151,7 +183,7 @@ def detect(
         frames: Also give a `frame` event, with the score, for every frame.
         engine: What runs the net: "builtin", "litert" or "tflite-runtime".
         rate: Samples a second. For an array it is by default the model's own.
-        mains: 50 or 60 Hz.
+        mains: The hum to remove, 50 or 60 Hz. By default the model's own.
         channels: The electrodes to use, by number from 1 or by name.
 
     Returns:
@@ -166,6 +198,7 @@ def detect(
     """
     model = _model(model)
     signal = _inputs.one(recording, Described(rate, mains, channels, model))
+    model = model.adapted(mains=mains).for_recording(signal)
     warn_of_hum(model, signal)
     return detection.detect(model, signal, frames, engine)
 
@@ -202,7 +235,7 @@ def evaluate(
 
     model = _model(model)
     gathered = _inputs.gather(data, Described(rate, mains, channels, model), labels)
-    return outcomes.evaluate(model, gathered)
+    return outcomes.evaluate(model.adapted(mains=mains), gathered)
 
 
 def _model(model: Model | _AnyPath) -> Model:

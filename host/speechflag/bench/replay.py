@@ -74,6 +74,7 @@ def replay(
     **link: Any,
 ) -> Replay:
     """Play `recording` to `target`, on `wire` or a new pty. `link` takes a config's link keys."""
+    model = model.for_recording(recording)
     board = board or board_for(model)
     check_model(board, model.settings)
     recording = _with_short_gaps(recording)

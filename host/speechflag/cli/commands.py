@@ -38,7 +38,7 @@ COMMAND_GROUPS = {
         _command(
             "run",
             "run the detector live, and do something with its flag",
-            "starter --board cyton --mains 60",
+            "starter --board cyton --channels 1-4",
             "me.tflite --board cyton --key f9",
             "me.tflite --lsl obci_eeg1 --osc 9000",
             "me.tflite --brainflow ganglion_native --save today.csv",

@@ -65,6 +65,7 @@ def main(args: argparse.Namespace) -> int:
         _check_new_labels(args.labels)
     model = load_model(args.model)
     recording = read_recording(args.recording, read_options(args))
+    model = model.for_recording(recording)
     warn_of_hum(model, recording)
     flags = FlagLog(stdout_output(live=False))
     if args.words:

@@ -53,13 +53,16 @@ def main(args: argparse.Namespace) -> int:
     if args.port and not target.physical and not is_served:
         raise InputError(f"--port is for a physical device, and {target.name} is none. Remove it")
     model = load_model(args.model)
+    recording = read_recording(args.recording, read_options(args))
+    if args.resample:
+        recording = resample(
+            recording, SPECS[args.board].rate if args.board and model.any_rate else model.rate
+        )
+    model = model.for_recording(recording)
     board = args.board or board_for(model)
     link = link_options(args, board)
     if target.physical and board == "ganglion":
         raise InputError("this computer cannot be a BLE Ganglion. Test a device with another board")
-    recording = read_recording(args.recording, read_options(args))
-    if args.resample:
-        recording = resample(recording, model.settings.rate)
     warn_of_hum(model, recording)
     _log.info("playing %.1f s as a %s to %s", recording.duration, board, target.name)
     with open_wire(board, args.port, target.has_usb) as wire:

@@ -58,9 +58,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    stored = _read_device(args)
+    model, stored = _model_and_config(args)
     config = config_with_outputs(args, stored)
-    model = load_model(args.model)
     if args.save:
         check_new(args.save)
     with open_source(args, stored, persistent=bool(args.config)) as source:
@@ -98,14 +97,15 @@ def _run(args: argparse.Namespace, config: dict[str, Any], source: Source, model
             _log.info("saved %.1f s in %s, with the flags as its labels", saver.seconds, args.save)
 
 
-def _read_device(args: argparse.Namespace) -> dict[str, Any]:
-    """The config of the device that is named, if any. What else it says fills in for flags."""
+def _model_and_config(args: argparse.Namespace) -> tuple[Model, dict[str, Any]]:
+    """The config is empty unless a device is named. What else its file says fills in for flags."""
     path = args.config
     if args.model and _is_device_file(args.model):
         if path:
             raise InputError(f"{args.model} and {path} both describe a device. Give one")
         path, args.model = args.model, None
     config: dict[str, Any] = {}
+    columns: list[int] = []
     if path and _is_device_file(path):
         from speechflag.deploy.devices import read_for_this_computer
 
@@ -113,8 +113,7 @@ def _read_device(args: argparse.Namespace) -> dict[str, Any]:
         config = device.config
         args.model = args.model or device.model
         args.mains = args.mains or device.mains
-        if device.channels and not args.channels:
-            args.channels = ",".join(map(str, device.channels))
+        columns = [number - 1 for number in device.channels or ()]
     elif args.only:
         raise InputError("--only chooses a device of a fleet's .toml file. Name the file")
     elif path:
@@ -122,7 +121,8 @@ def _read_device(args: argparse.Namespace) -> dict[str, Any]:
     if not args.model:
         where = f"{path} names no model. Give one" if path else "which model? Give it first"
         raise InputError(f"{where}, as in: speechflag run starter --board cyton")
-    return config
+    model = load_model(args.model)
+    return model.adapted(channels=columns) if columns and not args.channels else model, config
 
 
 def _is_device_file(path: Path) -> bool:

@@ -52,7 +52,9 @@ def add_source_options(parser: argparse.ArgumentParser) -> None:
 def add_signal_options(parser: argparse.ArgumentParser) -> None:
     """Add the flags for what a source does not say about itself."""
     group = parser.add_argument_group("the signal")
-    group.add_argument("--mains", type=int, choices=(50, 60), help="mains frequency in Hz")
+    group.add_argument(
+        "--mains", type=int, choices=(50, 60), help="the hum to remove (default: the model's own)"
+    )
     group.add_argument(
         "--channels", metavar="LIST", help="electrodes by number from 1 or by name: 1-4,7 or F7,F8"
     )
@@ -131,7 +133,7 @@ def _board(
     from speechflag.simulation.wearer import simulate_wearer
 
     mains = options.mains or 50
-    wearer = simulate_wearer(_SIMULATED_SECONDS, channels, rate, mains)
+    wearer = simulate_wearer(_SIMULATED_SECONDS, channels, rate, mains, life=True)
     emulator = cleanup.enter_context(
         emulate(wearer, board, paced=True, **link_options(args, board))
     )

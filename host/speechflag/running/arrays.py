@@ -1,6 +1,7 @@
 """Checks a caller's arrays, so that a wrong shape or unit is named and not detected on."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from speechflag.recordings.quality import typical_step
 from speechflag.recordings.recording import Recording
 from speechflag.running.model import Model
 from speechflag_fw.boards import SPECS
+from speechflag_fw.settings import MAX_CHANNELS
 
 _ARRAY = "the array"
 # Bounds on the RMS change between samples. An amplifier's own noise is ten times the first in µV.
@@ -64,7 +66,7 @@ def check_units(rows: NDArray[np.float64]) -> bool:
 
 def check_width(model: Model, shape: tuple[int, ...]) -> None:
     """Refuse a width that is neither the model's nor a board's, as a transposed array has."""
-    needed = max(model.settings.channels) + 1
+    needed = MAX_CHANNELS if model.any_channels else max(model.settings.channels) + 1
     usual = {len(model.settings.channels), needed, *(spec.channels for spec in SPECS.values())}
     if shape[1] > needed and shape[1] not in usual:
         raise InputError(
@@ -92,7 +94,10 @@ def checked_options(rate: Any, mains: Any, channels: Any) -> ReadOptions:
         value.tolist() if isinstance(value, np.ndarray | np.generic) else value
         for value in (rate, mains, channels)
     ]
-    return ReadOptions(rate=plain[0], mains=plain[1], channels=plain[2])
+    options = ReadOptions(rate=plain[0], mains=plain[1], channels=plain[2])
+    return replace(
+        options, rate=options.rate and int(options.rate), mains=options.mains and int(options.mains)
+    )
 
 
 def as_labels(labels: Any, samples: int, rate: int) -> tuple[Interval, ...]:

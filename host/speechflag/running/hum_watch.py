@@ -16,8 +16,8 @@ _log = logging.getLogger(__name__)
 
 def warn_of_hum(model: Model, recording: Recording) -> None:
     """Log a warning if the recording holds hum that the model does not remove."""
-    columns = model.columns_in(recording)
-    if warning := recording_hum_warning(recording, _mains_removed(model), columns):
+    columns = model.for_recording(recording).columns_in(recording)
+    if warning := recording_hum_warning(recording, model.mains, columns):
         _log.warning("%s", warning)
 
 
@@ -25,7 +25,7 @@ class HumWatch:
     """A sink that logs the same warning for live rows, once, after a few seconds of such hum."""
 
     def __init__(self, model: Model) -> None:
-        self._watcher = HumWatcher(model.rate, _mains_removed(model))
+        self._watcher = HumWatcher(model.rate, model.mains)
         self._columns = list(model.settings.channels)
         self._rate = model.rate
         self._words = array("i")  # up to a second of rows, so that NumPy is seldom called
@@ -38,7 +38,7 @@ class HumWatch:
         if len(self._words) >= self._rate * width:
             counts, self._words = np.array(self._words).reshape(-1, width), array("i")
             if warning := self._watcher.feed(counts[:, self._columns] * UV_PER_COUNT):
-                _log.warning("%s", warning)
+                _log.warning("%s, or give that option here", warning)
 
     def skip(self, count: int) -> None:
         """A gap only blurs the hum of its own second."""
@@ -48,7 +48,3 @@ class HumWatch:
 
     def finish(self) -> None:
         """What is left is too short to judge."""
-
-
-def _mains_removed(model: Model) -> int | list[int]:
-    return model.metadata.get("mains") or []

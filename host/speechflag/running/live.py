@@ -2,10 +2,12 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from speechflag.common.errors import InputError
 from speechflag.common.wiring import difference
+from speechflag.recordings.channels import select_channels
 from speechflag.running.hum_watch import HumWatch
 from speechflag.running.model import Model
 from speechflag.running.sources.source import Source, Tee
@@ -28,17 +30,25 @@ def model_for(
     mains: int | None = None,
     channels: str | Sequence[int | str] | None = None,
 ) -> Model:
-    """The model as it runs on this source's rows, or an InputError that says why it cannot."""
+    """The model as it runs on this source's rows, or an InputError that says why it cannot.
+
+    `channels` are numbers from 1 or names, and are chosen as `detect` chooses them in a file.
+    """
+    layout = replace(source.layout(), path=Path(source.name))  # which messages will quote
+    if channels is not None:
+        layout = replace(
+            layout, selected=select_channels(source.channel_names, channels, source.name)
+        )
+    elif model.any_channels and (unused := source.link.get("unused")):
+        layout = replace(layout, selected=tuple(c for c in layout.columns if c + 1 not in unused))
+    elif source.board and not (model.any_channels or model.any_rate):
+        check_model(source.board, model.settings)  # whose message names a board that would do
+    model = model.for_recording(layout)
+    model = model.adapted(mains=mains, channels=model.columns_in(layout))
     if source.board:
-        try:
-            check_model(source.board, model.settings)
-        except InputError as error:
-            raise InputError(f"{model.name}: {error}") from None
-        trained = model.metadata.get("wiring")
-        if warning := difference(trained, source.board, source.link, model.settings.channels):
+        warning = difference(model.wiring, source.board, source.link, model.settings.channels)
+        if warning:
             _log.warning("%s", warning)
-    else:
-        model.columns_in(source.layout())
     return model
 
 

@@ -29,7 +29,7 @@ class Stream:
     Args:
         model: A `Model`, the path of one, or "starter".
         rate: Samples a second. By default the model's own.
-        mains: 50 or 60 Hz. By default the model's own.
+        mains: The hum to remove, 50 or 60 Hz. By default the model's own; "starter" removes both.
         channels: The columns to use, numbered from 1, as "1-4,7" or [1, 2, 3].
         frames: Also give a `frame` event, with the score, for every frame.
         engine: What runs the net, as in `detect`.
@@ -38,7 +38,7 @@ class Stream:
         InputError: The model cannot be read, or cannot run on such a signal.
 
     Example:
-        >>> stream = Stream("starter", rate=250, mains=60)
+        >>> stream = Stream("starter", rate=250)
         >>> for microvolts in pieces:
         ...     for event in stream.feed(microvolts):
         ...         print(event["event"], event["t"])
@@ -55,10 +55,9 @@ class Stream:
         frames: bool = False,
         engine: str = "builtin",
     ) -> None:
-        self._model = model if isinstance(model, Model) else load_model(model)
-        self._options = arrays.checked_options(
-            self._model.rate if rate is None else rate, mains, channels
-        )
+        model = model if isinstance(model, Model) else load_model(model)
+        self._options = arrays.checked_options(rate, mains, channels)
+        self._model = model.adapted(self._options.rate, self._options.mains)
         self._frames = frames
         self._engine = engine
         self._events = _EventList()
@@ -133,7 +132,8 @@ class Stream:
         options, model = self._options, self._model
         if options.channels is None:
             arrays.check_width(model, rows.shape)
-        layout = arrays.as_recording(rows[:0], options.rate or 0, options.mains, options.channels)
+        layout = arrays.as_recording(rows[:0], model.rate, options.mains, options.channels)
+        model = model.for_recording(layout)
         return _Running(model, layout, model.detector(self._events, self._frames, self._engine))
 
     def _judge_units(self, rows: NDArray[np.float64]) -> None:
