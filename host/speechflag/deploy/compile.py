@@ -39,7 +39,8 @@ CHIPS = {
 def compile_firmware(arch: str) -> dict[str, bytes]:
     """Every module that an ESP32 needs, by its path below a folder on `sys.path`."""
     return {
-        path: compile_source(source, module, arch) for path, module, source in _firmware_sources()
+        path: compile_source(source, module, arch, strip=True)
+        for path, module, source in _firmware_sources()
     }
 
 
@@ -57,11 +58,14 @@ def _firmware_sources() -> list[tuple[str, str, str]]:
 
 
 @functools.cache
-def compile_source(source: str, name: str, arch: str) -> bytes:
-    """One module's .mpy for xtensawin, rv32imc or x64. Tracebacks will call it `name`."""
+def compile_source(source: str, name: str, arch: str, strip: bool = False) -> bytes:
+    """One module's .mpy for xtensawin, rv32imc or x64. Tracebacks will call it `name`.
+
+    `strip` leaves out line numbers and assertions, which saves a chip's heap.
+    """
     compiler = require("mpy_cross", "deploy")
     process = compiler.run(
-        *(f"-march={arch}", "-msmall-int-bits=31", "-s", name, "-"),
+        *(f"-march={arch}", "-O3" if strip else "-O0", "-msmall-int-bits=31", "-s", name, "-"),
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,

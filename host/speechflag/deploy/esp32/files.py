@@ -13,17 +13,21 @@ LOADER = "/speechflag_loader.py"
 
 # The host reads `folder`, `cause` and `stopped` at the REPL.
 _MAIN_PY = """\
-import gc, sys
+import gc, os, sys
 folder, cause = __import__("speechflag_loader").boot()
 sys.modules.pop("speechflag_loader").__dict__.clear()  # the detector needs its memory
 gc.collect()
 if folder:
+    os.chdir(folder)  # each module's path stays in the heap, so it had better be short
+    sys.path[0] = ""
     try:
         from speechflag_fw.ports.esp32.main import start
         stopped = start(folder)
     except Exception as error:
         stopped = repr(error)
         raise
+    finally:
+        os.chdir("/")
 """
 
 
