@@ -35,8 +35,9 @@ def main():
                 pipeline.reset()
             rows.readinto(hop_rows)
             scores[hop] = pipeline.step_rows(hop_rows, 0, 16) + 1000 * pipeline.bad_mask
-        assert micropython.mem_total() == before
+        allocated = micropython.mem_total() - before
     print(*scores)
+    print(allocated)
 main()
 """
 
@@ -91,7 +92,7 @@ def test_the_pipeline_runs_and_resets_without_allocating(micropython, preset):
             pipeline.reset()
         expected.append(pipeline.step_rows(array("i", hop.flat), 0, 16) + 1000 * pipeline.bad_mask)
     files = {"model.img": pack_image(settings, layers), "rows": rows.tobytes()}
-    assert micropython(COUNTED_RUN, files) == [" ".join(map(str, expected))]
+    assert micropython(COUNTED_RUN, files) == [" ".join(map(str, expected)), "0"]
 
 
 @pytest.mark.parametrize("preset", ["lite", "paper"])
