@@ -236,7 +236,7 @@ def _read_layer(reader: _Reader, width: int, earlier: "list[Dense]") -> "Dense":
     layer = bytearray(weights_at + size)
     reader.fill(memoryview(layer)[weights_at:], size)
     table: "bytearray | None" = reader.block(256)
-    if table == bytes(range(256)):
+    if table == bytearray(range(256)):
         table = None
     elif earlier and table == earlier[-1][1]:
         table = earlier[-1][1]

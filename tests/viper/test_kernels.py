@@ -24,9 +24,9 @@ from speechflag_fw.network import Layer
 from tests.viper.cases import hard_rows, random_layer, random_model
 
 
-def frames_of(plan, signal):
+def frames_in(plan, buffer):
     """(channels, samples)"""
-    rows = np.frombuffer(plan.frames[signal], np.int32).reshape(-1, plan.width)
+    rows = np.frombuffer(buffer, np.int32).reshape(-1, plan.width)
     return rows[: plan.settings.frame, : plan.count].T
 
 
@@ -35,29 +35,18 @@ def features_of(plan):
     return np.frombuffer(plan.features_q8, np.int32)[np.add.outer(plan.kinds, range(plan.count))]
 
 
-def filtered_signals(settings, hops):
-    raw, _ = FrontEnd(settings).filter(hops)
-    signals = {ids.RAW: raw}
-    for signal, band in enumerate(settings.bands, ids.FIRST_BAND):
-        lanes = [BandFilter([band], 1).run(lane.reshape(-1, 1)) for lane in raw.swapaxes(0, 1)]
-        signals[signal] = np.reshape(lanes, (len(lanes), len(raw), -1)).swapaxes(0, 1)
-    return signals
-
-
 def assert_every_stage_matches(plan, pipeline, settings, layers, rows):
     rows = rows[: len(rows) - len(rows) % settings.hop].reshape(-1, settings.hop, rows.shape[1])
     hops = rows[..., list(settings.channels)].swapaxes(1, 2).tolist()
     expected = FrontEnd(settings).run(hops)
-    signals = filtered_signals(settings, hops)
+    raw, _ = FrontEnd(settings).filter(hops)
     inputs = Normaliser(settings).run(expected.features_q8, expected.live)
     scores = Net(layers).run(inputs) * expected.live.any(axis=1)
     scores[0] = -1
     assert len(set(scores)) > 3, "the input does not exercise the net"
     for index, hop in enumerate(rows):
         score = pipeline.step_rows(array("i", [7, *hop.flat]), 1, hop.shape[1])
-        for signal in plan.frames.keys() & signals.keys():
-            newest = frames_of(plan, signal)[:, settings.hop :]
-            assert newest.tolist() == signals[signal][index].tolist(), (index, signal)
+        assert frames_in(plan, plan.raw)[:, settings.hop :].tolist() == raw[index].tolist(), index
         assert list(plan.live[: plan.count]) == expected.live[index].tolist(), index
         assert pipeline.bad_mask == expected.bad_mask[index], index
         differences = (features_of(plan) - expected.features_q8[index]) * expected.live[index]
@@ -95,6 +84,18 @@ def test_every_preset_is_exact_at_every_rate(machine, preset, channels, rate):
     check(machine, model, hard_rows("random", 10 * model[0].hop, channels, seed=rate))
 
 
+@pytest.mark.parametrize(
+    "band",
+    [(32767, 32767, 32767), (-32768, -32768, -32768), (32767, -32768, 255), (1, 32700, -16350)],
+)
+def test_a_band_is_exact_with_the_most_extreme_coefficients(machine, band):
+    samples = np.random.default_rng(0).choice([-SIGNAL_LIMIT, SIGNAL_LIMIT, 3, -1], (64, 2))
+    raw = np.concatenate([np.zeros_like(samples), samples]).astype(np.int32)
+    frame, state = np.zeros_like(raw), np.zeros((4 + 64, 2), np.int32)
+    machine.filter_band(raw, 0, frame, state, np.int32(band), 2, 2, 64)
+    assert frame[64:].tolist() == BandFilter([band], 2).run(samples)[:, 0].tolist()
+
+
 def test_a_reset_forgets_all_signal(machine):
     model = random_model()
     plan = plan_on(machine, pack_image(*model))
@@ -127,7 +128,7 @@ def test_spectra_and_features_of_the_most_extreme_frames_are_exact(machine, hop,
     plan.live[:] = bytes([1] * 16)
     before_q10 = np.zeros((16, points // 2), np.int64)
     for frames in extreme_frames(2 * hop, np.random.default_rng(hop)):
-        frames_of(plan, ids.RAW)[:] = frames
+        frames_in(plan, plan.raw)[:] = frames
         np.frombuffer(plan.features_q8, np.int32)[:16] = frames.sum(axis=1)  # as the filter would
         machine.run(plan.analysis)
         spectrum = transform.spectrum(frames)
@@ -135,7 +136,7 @@ def test_spectra_and_features_of_the_most_extreme_frames_are_exact(machine, hop,
         now_q10 = log_magnitudes_q10(*spectrum)
         values = [features(frames) | {ids.FLUX: flux(now_q10, before_q10)}, features(twin)]
         before_q10 = now_q10
-        assert frames_of(plan, ids.MINIMUM_PHASE).tolist() == twin.tolist()
+        assert frames_in(plan, plan._work).tolist() == twin.tolist()
         assert features_of(plan).tolist() == [
             values[signal][kind].tolist() for signal, kinds in settings.views for kind in kinds
         ]

@@ -1,4 +1,4 @@
-"""The per-sample filters in viper. Each refills the second hop of a frame, and totals the frame.
+"""The per-sample filters in viper. Each makes the second hop of a frame, and totals the frame.
 
 All state starts as zeros.
 """
@@ -208,7 +208,8 @@ def filter_band(
     """Run `BandFilter` on the second hop of the `raw` frame.
 
     `state` is four rows: the frame's total, its second hop's, and the feedback that is due at the
-    next sample and at the one after. Where only the total is wanted, `frame` is `raw`.
+    next sample and at the one after. Then come the last hop's samples, from which `frame` is made
+    whole. Where only the total is wanted, those are absent and `frame` is `raw`.
     """
     pad = int(uint(-1) >> 31 >> 1) & 32
     gain_low = band[0] & 255
@@ -223,6 +224,7 @@ def filter_band(
     newer = int(frame) - int(raw) >> 2
     older = newer - (hop_bytes >> 2)
     origin = int(raw) + hop_bytes
+    kept = (int(state) - origin >> 2) + stride
     for channel in range(channels):
         due = state[width << 1] << pad >> pad
         due_later = state[width * 3] << pad >> pad
@@ -240,7 +242,8 @@ def filter_band(
             value >>= 3
             total = value + total
             if newer:
-                raw[older] = raw[newer]
+                raw[older] = raw[kept]
+                raw[kept] = value
                 raw[newer] = value
             raw = ptr32(int(raw) + stride)
         raw = state

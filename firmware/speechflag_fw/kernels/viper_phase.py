@@ -8,11 +8,11 @@ if TYPE_CHECKING:
     from speechflag_fw.kernels.viper_types import const, micropython, ptr16, ptr32, uint
 
 _SIGNAL_LIMIT = const(1 << 20)
-_TABLE_ZERO = const(1 << 15)  # tables of signed values are stored plus this
+_TABLE_ZERO = const(1 << 15)  # signed 16-bit values are stored plus this
 _ANGLES = const(1023)
 _QUARTER_TURN = const(256)
 
-# A job of `dot_rows`, in words. Places and strides are in bytes.
+# A job of `dot_rows`, in 16-bit numbers. Places and strides are in bytes, and strides are signed.
 _SOURCE = const(0)
 _SOURCE_STRIDE = const(1)
 _TERMS = const(2)
@@ -23,22 +23,21 @@ _INDEX = const(6)
 _INDEX_GROWTH = const(7)
 _STEP = const(8)
 _STEP_GROWTH = const(9)
-_JOB_BYTES = const(40)
+_JOB_BYTES = const(20)
 
 
 @micropython.viper
 def dot_rows(
-    rows: ptr32, weight: int, table: ptr16, mask: int, job: ptr32, jobs: int, width: int
+    rows: ptr32, weight: int, table: ptr16, mask: int, job: ptr16, jobs: int, width: int
 ) -> object:
     """Exact dot products of rows with a table, for eight channels at once, or the last four.
 
     Each output row of a job is the sum of its source rows, each times `table[index & mask]`.
     The index steps on from one source row to the next. Its start and step grow with each output.
     """
-    pad = int(uint(-1) >> 31 >> 1) & 32
     origin = int(rows)
     for _ in range(jobs):
-        stride = job[_SOURCE_STRIDE] << pad >> pad
+        stride = job[_SOURCE_STRIDE] - _TABLE_ZERO
         for channel in range(0, width, 8):
             eight = width - channel - 4
             group = (channel << 2) + origin
@@ -82,8 +81,8 @@ def dot_rows(
                     rows[5] = s5
                     rows[6] = s6
                     rows[7] = s7
-                target = (job[_TARGET_STRIDE] << pad >> pad) + int(rows)
-        job = ptr32(int(job) + _JOB_BYTES)
+                target = job[_TARGET_STRIDE] - _TABLE_ZERO + int(rows)
+        job = ptr16(int(job) + _JOB_BYTES)
 
 
 @micropython.viper

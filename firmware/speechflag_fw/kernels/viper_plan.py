@@ -34,7 +34,7 @@ _GROUP_AND_ROW = {
     ids.FLUX: (ids.FLUX, 0),
 }
 _GROUP_ROWS = {ids.ENERGY: 2, ids.ROUGHNESS: 2, ids.STD: 5, ids.ENTROPY: 2}
-_BAND_ROWS = 4  # a band's totals are followed by its filter's state
+_BAND_ROWS = 4  # a band's totals are followed by its filter's state, and any samples it keeps
 _GROUPS_OF_SAMPLES = (ids.ENERGY, ids.ROUGHNESS, ids.STD, ids.ENTROPY)
 
 
@@ -62,16 +62,15 @@ class Plan:
         self.reset: "list[Call]" = []
         self._tables = tables
         self.raw = self._state(settings.frame * self.width)
-        self.frames: "dict[int, Any]" = {ids.RAW: self.raw}  # of signals whose samples are needed
         self._lay_out_features()
-        self._plan_filters()
+        self._plan_filter()
         if settings.transform:
             self._plan_transform()
+        self._plan_samples(ids.RAW, self.raw)
+        for signal, band in enumerate(settings.bands, ids.FIRST_BAND):
+            if (signal, _TOTALS) in self._groups:
+                self._plan_band(signal, band)
         self._plan_totals()
-        for signal, frame in self.frames.items():
-            self._plan_levels(signal, frame)
-            if (signal, ids.ENTROPY) in self._groups:
-                self._plan_entropy(signal, frame)
         self.inputs = bytearray(layers[0][2])
         self._plan_normaliser()
         self._plan_net(layers)
@@ -90,7 +89,7 @@ class Plan:
         """Give every total and feature its rows of one buffer, which the transform works in too.
 
         Totals and flux come first, since they must outlast the transform. Then come a frame for
-        the minimum-phase twin, a frame for `take_steps`, and the other features.
+        the twin and each band in turn, a frame for `take_steps`, and the other features.
         """
         settings, width = self.settings, self.width
         self._wanted = [
@@ -101,12 +100,13 @@ class Plan:
         self._groups = {(ids.RAW, _TOTALS): 0}  # to the word where each starts
         self._words = width
         for signal, feature in self._wanted:
-            self._place(signal, _TOTALS, _BAND_ROWS if signal >= ids.FIRST_BAND else 1)
+            band_rows = _BAND_ROWS + settings.hop * self._needs_samples(signal)
+            self._place(signal, _TOTALS, band_rows if signal >= ids.FIRST_BAND else 1)
             if feature == ids.FLUX:
                 self._place(signal, feature, 1)
         frame_words = width * settings.frame
-        self._work_start = self._words
-        self._steps_start = self._words = self._words + (frame_words if settings.transform else 0)
+        work_start = self._words
+        self._steps_start = self._words = work_start + frame_words
         if any(feature == ids.ROUGHNESS for _, feature in self._wanted):
             self._words += frame_words
         self.kinds: "list[int]" = []  # the word where each kind of input starts
@@ -114,8 +114,9 @@ class Plan:
             group, row = _GROUP_AND_ROW[feature]
             self._place(signal, group, _GROUP_ROWS.get(group, 1))
             self.kinds.append(self._groups[signal, group] + row * width)
-        work_end = self._work_start + (width * work_rows(settings) if settings.transform else 0)
+        work_end = work_start + (width * work_rows(settings) if settings.transform else 0)
         self.features_q8 = self._state(max(self._words, work_end))
+        self._work = memoryview(self.features_q8)[4 * work_start :]
 
     def _place(self, signal: int, group: int, rows: int) -> None:
         if (signal, group) not in self._groups:
@@ -125,7 +126,7 @@ class Plan:
     def _group(self, signal: int, group: int, row: int = 0) -> memoryview:
         return memoryview(self.features_q8)[4 * (self._groups[signal, group] + row * self.width) :]
 
-    def _plan_filters(self) -> None:
+    def _plan_filter(self) -> None:
         kernels, settings, given = self.kernels("filter"), self.settings, self._tables.trackers
         shape = (self.count, self.width, settings.hop)
         trackers = [given[2], len(given) // 4 - 1]
@@ -137,19 +138,21 @@ class Plan:
         newer = memoryview(self.raw)[len(self.raw) // 2 :]
         buffers = (lines, 0, newer, self.features_q8, self.live, array("i", trackers))
         self.filtering.append((kernels.filter_hop,) + buffers + shape + (settings.settle,))
-        for signal, band in enumerate(settings.bands, ids.FIRST_BAND):
-            if any((signal, group) in self._groups for group in _GROUPS_OF_SAMPLES):
-                self.frames[signal] = self._state(settings.frame * self.width)
-            if (signal, _TOTALS) in self._groups:
-                frame, state = self.frames.get(signal, self.raw), self._group(signal, _TOTALS)
-                self.filtering.append(
-                    (kernels.filter_band, self.raw, 0, frame, state, band) + shape
-                )
+
+    def _plan_band(self, signal: int, band: "Any") -> None:
+        frame = self._work if self._needs_samples(signal) else self.raw
+        call = (self.kernels("filter").filter_band, self.raw, 0, frame)
+        shape = (self.count, self.width, self.settings.hop)
+        self.analysis.append(call + (self._group(signal, _TOTALS), band) + shape)
+        self._plan_samples(signal, frame)
+
+    def _needs_samples(self, signal: int) -> bool:
+        groups = (_GROUP_AND_ROW[feature][0] for each, feature in self._wanted if each == signal)
+        return any(group in _GROUPS_OF_SAMPLES for group in groups)
 
     def _plan_transform(self) -> None:
         tables = self._tables
-        work = memoryview(self.features_q8)[4 * self._work_start :]
-        transform = Transform(self.settings, tables, work, self.width, self.kernels("phase"))
+        transform = Transform(self.settings, tables, self._work, self.width, self.kernels("phase"))
         self.analysis += transform.spectrum_calls(self.raw)
         if (ids.RAW, ids.FLUX) in self._groups:
             bins = transform.bins - 1
@@ -160,7 +163,7 @@ class Plan:
             self.analysis.append(call)
         if (ids.MINIMUM_PHASE, _TOTALS) in self._groups:
             self.analysis += transform.minimum_phase_calls(self._group(ids.MINIMUM_PHASE, _TOTALS))
-            self.frames[ids.MINIMUM_PHASE] = transform.frame
+            self._plan_samples(ids.MINIMUM_PHASE, self._work)
 
     def _plan_totals(self) -> None:
         jobs: "list[int]" = []
@@ -172,7 +175,10 @@ class Plan:
         tables = self._tables
         self.analysis.append(call + (tables.log2_q10, tables.logs, len(jobs) // 3, self.count))
 
-    def _plan_levels(self, signal: int, frame: bytearray) -> None:
+    def _plan_samples(self, signal: int, frame: "Any") -> None:
+        """The features that need a frame's samples, and not just its total."""
+        if (signal, ids.ENTROPY) in self._groups:
+            self._plan_entropy(signal, frame)
         length = self.settings.frame
         _, log_length, log_degrees, _ = self._tables.logs
         if (signal, ids.ENERGY) in self._groups:
@@ -212,7 +218,7 @@ class Plan:
         sizes = (self.count, power, offset_q10)
         self.analysis.append(call + (tables.log2_q10, tables.exp2_q15) + sizes)
 
-    def _plan_entropy(self, signal: int, frame: bytearray) -> None:
+    def _plan_entropy(self, signal: int, frame: "Any") -> None:
         kernels, tables, sums = (
             self.kernels("published"),
             self._tables,

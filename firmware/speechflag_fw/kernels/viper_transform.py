@@ -49,13 +49,13 @@ class Transform:
         self._second_part = length + bins
         self._frame_shape = (len(settings.channels), width, length)
         self._spectrum_shape = (len(settings.channels), width, bins)
-        self.frame = work
-        self.spectrum = self.from_row(self._first_part)
+        self._work = work
+        self._spectrum = self.from_row(self._first_part)
         self.scales = bytearray(8 * width)
 
     def from_row(self, row: int) -> memoryview:
         """The work area from this row on."""
-        return self.frame[4 * self._width * row :]
+        return self._work[4 * self._width * row :]
 
     def spectrum_calls(self, raw: bytearray) -> "list[Call]":
         """From the raw frame to its log power."""
@@ -72,23 +72,29 @@ class Transform:
                 jobs += (angle, odd, 0, 2)
         floors_q10 = memoryview(self.scales)[4 * self._width :]
         return [
-            (kernels.scale_frames, raw, 0, self.frame, self.scales, log2_q10) + self._frame_shape,
+            (kernels.scale_frames, raw, 0, self._work, self.scales, log2_q10) + self._frame_shape,
             self._dot(self._tables.cosine_q14, 4 * quarter - 1, jobs),
-            (kernels.pair_bins, self.spectrum, 0, self.bins, self._width),
-            (kernels.log_powers, self.spectrum, 0, floors_q10, log2_q10) + self._spectrum_shape,
+            (kernels.pair_bins, self._spectrum, 0, self.bins, self._width),
+            (kernels.log_powers, self._spectrum, 0, floors_q10, log2_q10) + self._spectrum_shape,
         ]
 
     def minimum_phase_calls(self, totals: memoryview) -> "list[Call]":
-        """From the log power, which this uses up, to the twin in `frame` and its totals."""
+        """From the log power, which this uses up, to the twin in the first area and its totals."""
         kernels, tables = self._kernels, self._tables
         headroom_q10 = tables.log2_q10[self._quarter]
-        rotate = (kernels.rotate_bins, self.spectrum, 0, tables.quarter_cosine_q14, tables.exp2_q15)
+        rotate = (
+            kernels.rotate_bins,
+            self._spectrum,
+            0,
+            tables.quarter_cosine_q14,
+            tables.exp2_q15,
+        )
         sine_sums = self.from_row(self._second_part)
-        unscale = (kernels.unscale_frames, self.frame, 0, sine_sums, self.scales, totals)
+        unscale = (kernels.unscale_frames, self._work, 0, sine_sums, self.scales, totals)
         return [
             self._fold(),
             rotate + (headroom_q10,) + self._spectrum_shape,
-            (kernels.pair_bins, self.spectrum, 0, self.bins, self._width),
+            (kernels.pair_bins, self._spectrum, 0, self.bins, self._width),
             self._inverse(),
             unscale + self._frame_shape,
         ]
@@ -129,8 +135,8 @@ class Transform:
         return self._dot(self._tables.cosine_q14, 4 * quarter - 1, jobs)
 
     def _rows(self, first: int, stride: int, count: int) -> "tuple[int, int, int]":
-        return 4 * self._width * first, 4 * self._width * stride, count
+        return 4 * self._width * first, 4 * self._width * stride + _TABLE_ZERO, count
 
     def _dot(self, table: "Any", mask: int, jobs: "list[int]") -> "Call":
-        sizes = (array("i", jobs), len(jobs) // 10, self._width)
-        return (self._kernels.dot_rows, self.frame, 0, table, mask) + sizes
+        sizes = (array("H", jobs), len(jobs) // 10, self._width)
+        return (self._kernels.dot_rows, self._work, 0, table, mask) + sizes
