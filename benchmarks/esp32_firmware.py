@@ -23,16 +23,18 @@ import numpy as np
 from rv32 import chip
 
 from speechflag.bench.boards import BOARDS, rows_for
+from speechflag.bench.chips.budget import count_stages, interpreted_stages
 from speechflag.bench.chips.mpy import kernel_code, machine_code
+from speechflag.deploy.footprint import dry_plan
 from speechflag.simulation.wearer import simulate_wearer
 from speechflag_fw.boards import SPECS
 from speechflag_fw.units import UV_PER_COUNT
 
 ROOT = Path(__file__).resolve().parent.parent
-CASES = ["daisy:16@125", "cyton:4@250"]
+CASES = ["daisy:16@125", "cyton:starter@4:4@250"]
 ROOMY_HEAP_KIB = 128
 SECONDS = 10  # which holds one health event
-FRAME_S = 0.04  # figures are for this much signal, which is one frame of every preset but two
+FRAME_S = 0.04  # figures are for this much signal, which is a frame of all but the 240 ms presets
 
 
 class Bench:
@@ -41,6 +43,7 @@ class Bench:
     def __init__(self, interpreter, checkout, board, model):
         self._interpreter = interpreter
         self._board = board
+        self.checkout = checkout
         rate, channels = SPECS[board].rate, SPECS[board].channels
         recording = simulate_wearer(chip.WARM_UP_S + SECONDS + 1, channels, rate, seed=77)
         self._rows = rows_for(recording, board)
@@ -107,7 +110,9 @@ def growth(run, counter):
 def by_module(bench, instructions, by_kernel):
     """The instructions of a frame, shared out by a run that samples the program counter."""
     run = bench.finish("quiet", sampling=True)
-    samples = Counter({short_name(name): count for name, count in run.module_samples.items()})
+    samples = Counter()
+    for module, count in run.module_samples.items():
+        samples[short_name(module)] += count
     names = {code: name for name, code in kernel_code("rv32imc").items()} if by_kernel else {}
     for path, digits in bench.about["compiled"].items():
         module = short_name(path.removesuffix(".mpy").replace("/", "."))
@@ -120,7 +125,17 @@ def by_module(bench, instructions, by_kernel):
     return {name: instructions * count / total for name, count in samples.items() if count}
 
 
+def profile_figure(bench):
+    """What `speechflag profile` gives for the same image, partly by estimate."""
+    image = bytes.fromhex(bench.about["image"])
+    settings = dry_plan(image)[0].settings
+    stages = count_stages("rv32imc", settings, image) | interpreted_stages(settings, image)
+    return sum(stages.values()) * FRAME_S * settings.rate / settings.hop
+
+
 def short_name(module):
+    if module == "?":  # the kernels' modules are emptied after loading, and lose their names
+        return "kernels.viper_calls"
     return module.removeprefix("speechflag_fw.")
 
 
@@ -145,6 +160,7 @@ def measure(bench, quick, by_kernel):
     shares = by_module(bench, instructions, by_kernel)
     rows |= {f"  {name}": shares[name] for name in sorted(shares)}
     return rows | {
+        "profile's figure": profile_figure(bench) if bench.checkout == ROOT else None,
         "with frame events": growth(framed, "instructions"),
         "allocations in 10 s": quiet.counters[1].allocations - quiet.counters[0].allocations,
         "with frame events ": framed.counters[1].allocations - framed.counters[0].allocations,
@@ -178,7 +194,7 @@ def main():
         "--case",
         action="append",
         metavar="BOARD:MODEL[:BASELINE_MODEL]",
-        help="a model is a file, starter, or CHANNELS@RATE for the default as the tests train it",
+        help="a model is a file, starter[@CHANNELS], or CHANNELS@RATE for the tests' default",
     )
     parser.add_argument("--quick", action="store_true", help="do not look for the least heap")
     parser.add_argument("--kernels", action="store_true", help="count each kernel apart")

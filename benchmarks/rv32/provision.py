@@ -1,7 +1,8 @@
 """Write what `speechflag flash` puts on a C3, and the frames that `detect` finds in a recording.
 
 It is run with the checkout that is being measured on the path, so it uses only what every release
-has. A MODEL of the form CHANNELS@RATE is that checkout's default, as its tests train it.
+has. A MODEL of the form CHANNELS@RATE is that checkout's default, as its tests train it, and
+starter@CHANNELS is the starter on the board's first channels.
 Usage: provision.py MODEL BOARD RECORDING RATE FLASH_BYTES FOLDER
 """
 
@@ -27,13 +28,17 @@ outputs = {{ gpio = {{ pin = 6 }} }}
 
 def main(model, board, recording, rate, flash_bytes, folder):
     folder = Path(folder)
-    if "@" in model and not Path(model).exists():
+    channels = None
+    if model.startswith("starter@"):
+        model, channels = "starter", list(range(1, int(model.partition("@")[2]) + 1))
+    elif "@" in model and not Path(model).exists():
         from tests.models import trained_model
 
         model = str(trained_model(*map(int, model.split("@"))))
     for name, frames in (("quiet", "false"), ("frames", "true")):
         path = folder / f"{name}.toml"
-        path.write_text(DEVICE.format(model=json.dumps(model), board=board, frames=frames))
+        text = DEVICE.format(model=json.dumps(model), board=board, frames=frames)
+        path.write_text(f"channels = {channels}{text}" if channels else text)
         release = files.build_release(read_devices(path)[0], "rv32imc")
         contents = {f"{files.RELEASES}/{release.name}/{k}": v for k, v in release.files.items()}
         contents[files.STATE] = json.dumps(blank_state() | {"trial": release.name}).encode()
@@ -41,9 +46,9 @@ def main(model, board, recording, rate, flash_bytes, folder):
         (folder / f"{name}.bin").write_bytes(flash)
     compiled = {path: data.hex() for path, data in release.files.items() if path.endswith(".mpy")}
     events = speechflag.detect(
-        model, speechflag.read_recording(recording, rate=int(rate)), frames=True
+        model, speechflag.read_recording(recording, rate=int(rate), channels=channels), frames=True
     )
-    about = {"model": model, "compiled": compiled, "events": events}
+    about = {"image": release.files["model.img"].hex(), "compiled": compiled, "events": events}
     (folder / "about.json").write_text(json.dumps(about))
 
 

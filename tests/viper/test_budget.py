@@ -20,7 +20,7 @@ from tests.viper.cases import random_model
 
 
 @pytest.mark.parametrize(
-    "preset, limit", [("default", 1_000_000), ("lite", 350_000), ("paper", 1_600_000)]
+    "preset, limit", [("default", 700_000), ("lite", 420_000), ("paper", 850_000)]
 )
 def test_a_frame_of_16_channels_keeps_to_its_instruction_budget(arch, preset, limit):
     settings, layers = random_model(preset, 16, 125)
@@ -32,7 +32,7 @@ def test_a_frame_of_16_channels_keeps_to_its_instruction_budget(arch, preset, li
 def test_the_extra_bands_of_a_cyton_keep_to_the_budget_too(arch):
     settings, layers = random_model("default", 8, 250)
     stages = budget.count_stages(arch, settings, pack_image(settings, layers))
-    assert sum(stages.values()) <= 1_000_000
+    assert sum(stages.values()) <= 750_000
 
 
 @pytest.mark.parametrize("arch", ["rv32imc", "xtensawin"])
@@ -55,6 +55,37 @@ def test_profile_gives_each_chips_figures(cli, untrained_model):
     assert (c3["cycles"], c3["fits"], c3["problems"]) == (6_400_000, True, [])
     assert c3["instructions"] == sum(c3["stages"].values())
     assert all(c3["stages"].values())
+    assert c3["stages"][budget.LOOP] + c3["stages"][budget.CALLS] > 100_000
+    # Stock builds run at 160 MHz, and this model gives no chip a reason to go faster.
+    assert [chip["cycles"] for chip in chips.values()] == [6_400_000] * 3
+    assert [chip["heap_bytes"] for chip in chips.values()] == [112 << 10, 128 << 10, 128 << 10]
+    classic = chips["esp32"]
+    assert classic["native_system_bytes"] == classic["native_bytes"] - 13_900 > 0
+
+
+def test_profile_follows_the_starters_channels_and_a_chosen_clock(cli, monkeypatch):
+    def c3(*options):
+        return json.loads(cli("profile", "starter", "--json", *options)[1])["esp32c3"]
+
+    monkeypatch.setenv("PATH", "")  # so that only the C3 is counted
+    four, eight = c3("--channels", "1,2,3,4"), c3("--cpu-mhz", "240")
+    assert four["instructions"] < min(400_000, eight["instructions"])
+    assert (four["cpu_mhz"], four["cycles"], eight["cpu_mhz"]) == (80, 3_200_000, 160)
+    all_code = sum(map(native_bytes, compile_firmware("rv32imc").values()))
+    assert four["native_bytes"] < all_code - 4000  # it never loads the minimum-phase kernels
+
+
+def test_profile_warns_of_a_heap_that_would_swallow_the_systems_memory(
+    cli, untrained_model, monkeypatch
+):
+    needed = footprint.model_heap_bytes(build_image(untrained_model().read_bytes()))
+    monkeypatch.setattr(footprint, "FIRMWARE_HEAP_BYTES", (113 << 10) - needed)
+    monkeypatch.setenv("PATH", "")
+    status, out, err = cli("profile", untrained_model())
+    assert (status, err.count("largest free block")) == (0, 1)
+    assert "on the esp32, its heap outgrows 114,688 bytes" in err
+    assert "all free" in out
+    assert max(map(len, out.splitlines())) <= 80
 
 
 def test_profile_fails_for_a_model_too_slow_and_works_without_qemu(
@@ -73,6 +104,7 @@ def test_build_refuses_a_model_too_big_with_the_figures(
     cli, untrained_model, monkeypatch, tmp_path
 ):
     monkeypatch.setattr(footprint, "HEAP_BYTES", footprint.FIRMWARE_HEAP_BYTES + 20_000)
+    monkeypatch.setattr(footprint, "TRIAL_HEAP_BYTES", 0)
     needed = footprint.model_heap_bytes(build_image(untrained_model().read_bytes()))
     status, _, err = cli("build", untrained_model(), "--chip", "esp32", "--out", tmp_path)
     assert status == 2

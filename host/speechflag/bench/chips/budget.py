@@ -4,6 +4,7 @@ import shutil
 from array import array
 from collections import Counter
 from dataclasses import dataclass
+from pathlib import PurePosixPath
 
 import numpy as np
 
@@ -15,11 +16,29 @@ from speechflag.deploy import footprint
 from speechflag.deploy.compile import CHIPS, Chip, compile_firmware
 from speechflag.running.model import Model
 from speechflag_export.image import pack_image
+from speechflag_fw.boards import suitable_boards
 from speechflag_fw.kernels.viper_pipeline import ViperPipeline
+from speechflag_fw.ports.esp32 import cpu
 from speechflag_fw.settings import Settings
 
-# An instruction can take more than a cycle, and the interpreter needs its turn.
-MAX_INSTRUCTIONS_PER_CYCLE = 0.4
+# An instruction can take more than a cycle, and the radio needs its turn.
+MAX_INSTRUCTIONS_PER_CYCLE = cpu.MAX_LOAD_PERCENT / 100
+CALLS = "calls to kernels"
+LOOP = "loop and parser"
+
+# The interpreter's share cannot be counted without building one. These are fitted to
+# benchmarks/esp32_firmware.py, which prints the resulting estimate beside its own count.
+_CALL_INSTRUCTIONS = 1250
+_READ_INSTRUCTIONS = 85_000  # a turn of the loop that reads and parses a run of packets
+_LOOSE_ROW_INSTRUCTIONS = 6000  # more for each row of a hop that comes in several runs
+_GANGLION_PACKET_INSTRUCTIONS = 22_000  # these are parsed one by one
+_ROWS_IN_A_READ = {"cyton": 10, "daisy": 5, "ganglion": 34, "thinkgear": 44}
+
+# MicroPython's heap starts at this size and doubles once. To grow again, it takes the system's
+# largest free block, which Bluetooth or a UART may need.
+_FIRST_HEAP_BYTES = {"esp32": 56 * 1024, "esp32s3": 64 * 1024, "esp32c3": 64 * 1024}
+# RAM that can hold only machine code. What exceeds it goes into the system's free memory.
+_CODE_RAM_BYTES = {"esp32": 13_900}
 
 
 @dataclass(frozen=True)
@@ -31,25 +50,44 @@ class ChipBudget:
     flash_bytes: int
     ram_bytes: int
     ram_limit: int
+    heap_bytes: int | None  # the size that the heap grows to; None if it takes all that it can
     native_bytes: int
+    native_system_bytes: int  # the part of the machine code that takes the system's free memory
     instructions: int | None
     stages: dict[str, int]
+    cpu_mhz: int
     cycles: int
     fits: bool
     problems: tuple[str, ...]
+    warnings: tuple[str, ...]
 
 
-def device_budget(model: Model) -> list[ChipBudget]:
-    """The budget on every chip."""
+def device_budget(model: Model, cpu_mhz: int | None = None) -> list[ChipBudget]:
+    """The budget on every chip, at `cpu_mhz` or else at the clock that the chip would choose."""
     image = pack_image(model.settings, model.layers)
     stages = {
-        arch: count_stages(arch, model.settings, image)
+        arch: count_stages(arch, model.settings, image) | interpreted_stages(model.settings, image)
         for arch in {chip.arch for chip in CHIPS.values()}
         if arch != "xtensawin" or shutil.which(QEMU)
     }
     return [
-        _budget(chip, model.settings, image, stages.get(chip.arch, {})) for chip in CHIPS.values()
+        _budget(chip, model.settings, image, stages.get(chip.arch, {}), cpu_mhz)
+        for chip in CHIPS.values()
     ]
+
+
+def interpreted_stages(settings: Settings, image: bytes) -> dict[str, int]:
+    """An estimate of a frame's instructions outside the kernels, with no frame events."""
+    plan, _ = footprint.dry_plan(image)
+    calls = len(plan.filtering + plan.analysis + plan.normalising + plan.inference) + 2
+    board = next(iter(suitable_boards(settings)), "cyton")
+    reads = -(-settings.hop // _ROWS_IN_A_READ[board])
+    loop = reads * _READ_INSTRUCTIONS
+    if board == "ganglion":
+        loop += settings.hop // 2 * _GANGLION_PACKET_INSTRUCTIONS
+    if board == "ganglion" or reads > 1:
+        loop += settings.hop * _LOOSE_ROW_INSTRUCTIONS
+    return {CALLS: calls * _CALL_INSTRUCTIONS, LOOP: loop}
 
 
 def count_stages(arch: str, settings: Settings, image: bytes) -> dict[str, int]:
@@ -70,26 +108,49 @@ def count_stages(arch: str, settings: Settings, image: bytes) -> dict[str, int]:
     return stages
 
 
-def _budget(chip: Chip, settings: Settings, image: bytes, stages: dict[str, int]) -> ChipBudget:
-    firmware = compile_firmware(chip.arch).values()
+def _budget(
+    chip: Chip, settings: Settings, image: bytes, stages: dict[str, int], asked_mhz: int | None
+) -> ChipBudget:
+    firmware = compile_firmware(chip.arch)
+    _, modules = footprint.dry_plan(image)
+    code_bytes = sum(
+        native_bytes(mpy) for path, mpy in firmware.items() if PurePosixPath(path).stem in modules
+    )
     instructions = sum(stages.values()) or None
-    cycles = chip.clock_hz * settings.hop // settings.rate
+    suited = (
+        cpu.suited_mhz(instructions - stages[LOOP], settings) if instructions else cpu.USUAL_MHZ
+    )
+    mhz = min(asked_mhz or suited, chip.clock_hz // 1_000_000)
+    cycles = mhz * 1_000_000 * settings.hop // settings.rate
     problems = [problem] if (problem := footprint.memory_problem(image)) else []
     if instructions and instructions > (limit := round(MAX_INSTRUCTIONS_PER_CYCLE * cycles)):
         problems.append(
             f"a frame takes {instructions:,} instructions, and there is time for {limit:,}. "
             "Train with fewer channels or --preset lite, or run it on a Pi"
         )
+    ram_bytes = footprint.model_heap_bytes(image) + footprint.FIRMWARE_HEAP_BYTES
+    first = _FIRST_HEAP_BYTES[chip.name]
+    heap_bytes = next((size for size in (first, 2 * first) if ram_bytes <= size), None)
+    warnings = []
+    if heap_bytes is None:
+        warnings.append(
+            f"its heap outgrows {2 * first:,} bytes and then takes the system's largest free "
+            "block, so Bluetooth or a UART may run short. Use fewer channels, or another chip"
+        )
     return ChipBudget(
         chip=chip.name,
         arch=chip.arch,
-        flash_bytes=len(image) + sum(map(len, firmware)),
-        ram_bytes=footprint.model_heap_bytes(image) + footprint.FIRMWARE_HEAP_BYTES,
-        ram_limit=footprint.HEAP_BYTES,
-        native_bytes=sum(map(native_bytes, firmware)),
+        flash_bytes=len(image) + sum(map(len, firmware.values())),
+        ram_bytes=ram_bytes,
+        ram_limit=footprint.HEAP_BYTES - footprint.TRIAL_HEAP_BYTES,
+        heap_bytes=heap_bytes,
+        native_bytes=code_bytes,
+        native_system_bytes=max(0, code_bytes - _CODE_RAM_BYTES.get(chip.name, 0)),
         instructions=instructions,
         stages=stages,
+        cpu_mhz=mhz,
         cycles=cycles,
         fits=not problems,
         problems=tuple(problems),
+        warnings=tuple(warnings),
     )
