@@ -1,8 +1,8 @@
-"""The ESP32 firmware's heap over hours of signal, in MicroPython with 128 kB. Exits 1 if it grows.
+"""The ESP32 firmware's heap over hours of signal, in MicroPython. Exits 1 if it allocates at all.
 
 A Daisy's bytes are looped down a pty, flat out, into the 16-channel default model, with frame and
-health events and the flag's pin on. The heap is locked throughout, so any allocation would end the
-run. The baseline is a short run that leaks on purpose, to show that the measure can see a leak.
+health events and the flag's pin on. The heap is not locked, and every allocation is counted. The
+baseline is a short run that leaks on purpose, to show that the measure can see a leak.
 Usage: python benchmarks/esp32_heap.py [HOURS]
 """
 
@@ -42,13 +42,11 @@ WATCH = """
     if state == 0 and clock.second >= 1:
         state = 1
         gc.collect()
-        machine.log("heap", gc.mem_alloc(), gc.mem_free())
-        {lock}
+        machine.log("heap", gc.mem_alloc(), micropython.mem_total())
     elif state == 1 and clock.second > {seconds}:
         state = 2
-        micropython.heap_unlock()
         gc.collect()
-        machine.log("heap", gc.mem_alloc(), gc.mem_free())
+        machine.log("heap", gc.mem_alloc(), micropython.mem_total())
         raise KeyboardInterrupt
     elif state == 1 and {leak} and len(kept) < clock.second:
         kept.append([state])
@@ -62,7 +60,7 @@ def looped_stream():
 
 
 def run(model, stream, seconds, leak):
-    body = WATCH.format(seconds=seconds, leak=leak, lock="" if leak else "micropython.heap_lock()")
+    body = WATCH.format(seconds=seconds, leak=leak)
     config = {"board": "daisy", "frames": True, "link": {"listen_only": True}}
     counts, at = Counter(), 0
     with tempfile.TemporaryDirectory() as folder, closing(PtyWire()) as wire:
@@ -77,13 +75,13 @@ def run(model, stream, seconds, leak):
                 counts.update(event["event"] for event in console.read())
         if len(chip.log("heap")) != 2:
             sys.exit(f"the firmware stopped after {counts['frame']} frames: {console.last_words()}")
-        (first, free), (last, _) = (map(int, line.split()) for line in chip.log("heap"))
+        (first, before), (last, after) = (map(int, line.split()) for line in chip.log("heap"))
     print(
         f"{'leaking baseline' if leak else 'firmware':16} {seconds / 3600:6.2f} h "
         f"{counts['frame']:7} frames {counts['speech_start']:5} words {counts['health']:4} health  "
-        f"heap {first} -> {last} bytes, {free} free"
+        f"heap {first} -> {last} bytes, {after - before} allocated"
     )
-    return last - first
+    return after - before
 
 
 def main():

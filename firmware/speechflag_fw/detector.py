@@ -28,7 +28,6 @@ if TYPE_CHECKING:
             """Forget all signal."""
 
 
-AWAKE_SECONDS = 8  # of model format 1
 LONG_GAP = b"too many samples lost"
 _BAD_ELECTRODES = b"too many electrodes railed or flat"
 _MOST_FRAMES = 1 << 24  # counting stops here, well within a chip's small integers

@@ -1,8 +1,11 @@
 """Rewrites the firmware's source on its way to mpy-cross, so that it takes less of a chip.
 
 MicroPython keeps each distinct name in the heap for good, at about 20 bytes, and in tables that
-double in size. Written for people, the firmware has over 800. No bytecode changes its line number,
-so a chip's tracebacks can still be read beside the source.
+double in size. Written for people, the firmware has over 800. Lines stay where they are, so the
+compiler's complaints can be read beside the source.
+
+Code that reaches into the firmware on a chip can use only its public functions, classes, attributes
+and text constants.
 """
 
 from collections.abc import Mapping
