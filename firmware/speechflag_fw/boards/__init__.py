@@ -18,14 +18,15 @@ if TYPE_CHECKING:
         rate: int  # rows a second
         channels: int
         baud: int | None  # None for a board that is reached over BLE
+        full_scale_uv: int  # at which an input rails
 else:
-    Spec = namedtuple("Spec", ("rate", "channels", "baud"))
+    Spec = namedtuple("Spec", ("rate", "channels", "baud", "full_scale_uv"))
 
 SPECS = {
-    "cyton": Spec(rate=250, channels=8, baud=115200),
-    "daisy": Spec(rate=125, channels=16, baud=115200),
-    "ganglion": Spec(rate=200, channels=4, baud=None),
-    "thinkgear": Spec(rate=512, channels=1, baud=57600),
+    "cyton": Spec(rate=250, channels=8, baud=115200, full_scale_uv=187500),
+    "daisy": Spec(rate=125, channels=16, baud=115200, full_scale_uv=187500),
+    "ganglion": Spec(rate=200, channels=4, baud=None, full_scale_uv=15686),
+    "thinkgear": Spec(rate=512, channels=1, baud=57600, full_scale_uv=450),
 }
 CYTONS = ("cyton", "daisy")  # the boards whose channels have settings
 

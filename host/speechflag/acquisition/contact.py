@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from speechflag.acquisition.feed import Sample
+from speechflag_fw.boards import SPECS
 from speechflag_fw.units import UV_PER_COUNT
 
 Floats = NDArray[np.float64]
@@ -17,7 +18,7 @@ WINDOW_S = 2
 _TONE_HZ = 31.25
 _TONE_AMPS = 6e-9
 _SERIES_OHMS = 2200
-FULL_SCALE_UV = {"cyton": 187_500, "daisy": 187_500, "ganglion": 15_686, "thinkgear": 450}
+FULL_SCALE_UV = {name: spec.full_scale_uv for name, spec in SPECS.items()}
 _RAILED_FROM = 0.99
 
 _MOST_RAILED = 0.01

@@ -19,7 +19,9 @@ EXTRAS = {
     "gpio": "gpiozero",
     "record": "sounddevice",
     "deploy": "mpremote",
-    "train": "tensorflow",
+    "formats": "pyxdf",
+    "train": "joblib",
+    "decode": "tensorflow",
     "fast": "numba",
 }
 # The light install has no `packaging`, and only "name>=1.2" needs to be understood.

@@ -32,7 +32,7 @@ def read(source: Source, options: ReadOptions) -> Contents:
         raise InputError(f"{source.path} is larger than any doctor's report. Save a new one")
     try:
         report = json.loads("".join(block for _, block in source.blocks()).lstrip("\ufeff"))
-        if report[FORMAT_KEY] != FORMAT:
+        if report[FORMAT_KEY] > FORMAT:
             raise InputError(f"{source.path} is the report of a newer speechflag. Upgrade this one")
         stream = base64.b64decode(report["stream_base64"], validate=True)
         if not stream:
