@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 from speechflag.acquisition.history import SignalHistory
+from speechflag.calibration import calibrate
 from speechflag.common.errors import InputError
 from speechflag.monitor.calibrating import Calibrating
 from speechflag.monitor.changeable import ChangeableDetector
@@ -57,6 +58,7 @@ class Monitor:
         self._saved_model = model
         self._model_file = model_file
         self._folder = folder
+        self._channels = channels
         self._detector = ChangeableDetector(self.model, self.events)
         self._lock = threading.Lock()  # between the page's commands; detection never takes it
 
@@ -110,13 +112,11 @@ class Monitor:
         self.calibrating.start(replace(self.history.layout, selected=columns))
 
     def _calibrate(self, recording: Recording) -> str:
-        from speechflag.calibration import calibrate
-
         calibration = calibrate([recording], self.model, cued=True)
         with self._lock:
             path = self._new_file("calibrated", ".tflite")
             self._save_model(calibration.model, path)
-            self.model = model_for(self.source, calibration.model)
+            self.model = model_for(self.source, calibration.model, channels=self._channels)
             self._detector.use_model(self.model)
         return f"{calibration.summary()}\n\nIt is running now, and is saved as {path}"
 

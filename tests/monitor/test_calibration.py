@@ -1,0 +1,62 @@
+from speechflag.monitor import calibrating
+from speechflag.running.detection import detect
+from speechflag.running.model import load_model
+from tests.acquisition.browser import wait_for
+from tests.acquisition.wearer import obedient_wearer
+from tests.monitor.rig import monitoring
+
+
+def calibrated(rig):
+    """The outcome of a calibration that is watched to its end."""
+    assert rig.command("calibrate") == {}
+    while rig.update(10**9)["calibration"]["stage"] == "prompts":
+        rig.feed(2)
+    wait_for(lambda: rig.update(10**9)["calibration"]["stage"] != "fitting")
+    return rig.update()["calibration"]
+
+
+def test_a_calibrated_model_is_saved_and_takes_over_without_a_break_in_time(out):
+    wearer = obedient_wearer(rate=200)
+    wearer.microvolts[:, 1] = 187_500  # a pin without an electrode
+    with monitoring("starter", wearer, out) as rig:
+        outcome = calibrated(rig)
+        (saved,) = out.glob("calibrated-*.tflite")
+        assert outcome["stage"] == "done" and str(saved) in outcome["text"]
+        assert rig.update()["model"] == saved.name
+        changed_at = rig.monitor.history.position
+        later = obedient_wearer(rate=200, spare_seconds=0)
+        for row in later.counts()[: 20 * 200].tolist():
+            rig.source.sink.push(row)
+        frames = rig.update()["frames"]
+    expected = [
+        [changed_at + event["sample"], event["score"], event["speech"]]
+        for event in detect(load_model(saved), later, frames=True)
+        if event["event"] == "frame" and 8 * 200 <= event["sample"] < 20 * 200
+    ]
+    assert frames == expected and {frame[2] for frame in frames} == {False, True}
+
+
+def test_a_refused_calibration_says_why_and_leaves_the_model_running(out):
+    with monitoring("starter", obedient_wearer(rate=200, speaks=False), out) as rig:
+        model = rig.monitor.model
+        outcome = calibrated(rig)
+        assert outcome["stage"] == "failed" and "electrode" in outcome["text"]
+        assert rig.monitor.model is model and not out.exists()
+
+
+def test_starter_with_other_thresholds_is_a_new_file_that_still_suits_any_board(wearer, out):
+    in_the_box = load_model("starter").data
+    with monitoring("starter", wearer, out) as rig:
+        rig.command("thresholds?on=201&off=99")
+        saved = load_model(rig.command("save-thresholds")["saved"])
+    assert saved.path.parent == out and load_model("starter").data == in_the_box
+    assert (saved.settings.on, saved.any_rate, saved.any_channels) == (201, True, True)
+
+
+def test_prompts_that_nobody_watches_are_given_up(model_file, wearer, out, monkeypatch):
+    with monitoring(model_file, wearer, out) as rig:
+        rig.command("calibrate")
+        assert "running already" in rig.command("calibrate")["error"]
+        monkeypatch.setattr(calibrating, "_UNWATCHED_S", 0)
+        rig.feed(1)
+        assert "page was closed" in rig.update()["calibration"]["text"]
