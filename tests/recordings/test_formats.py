@@ -351,5 +351,9 @@ def test_mind_monitor_gives_its_raw_columns_and_markers_but_no_event_as_a_sample
 
 
 def test_mind_monitors_default_of_a_row_a_second_is_refused(tmp_path):
-    with pytest.raises(InputError, match="Recording Interval"):
-        read_recording(save(tmp_path, writers.mind_monitor(signal(9, 4), EPOCH + np.arange(9))))
+    text = writers.mind_monitor(signal(9, 4), EPOCH + np.arange(9))
+    for spelt in (text, text.replace("2023-11-14 22:13:", "17000000")):
+        with pytest.raises(InputError, match="Recording Interval"):
+            read_recording(save(tmp_path, spelt))
+    by_excel = read_recording(save(tmp_path, text.replace("2023-11-14 22:", "")))
+    assert "Recording Interval" in by_excel.notes[0]

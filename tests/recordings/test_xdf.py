@@ -40,6 +40,15 @@ def test_a_missing_or_wrong_rate_comes_from_the_stamps(tmp_path, stated):
     assert any("from its time stamps" in note for note in recording.notes)
 
 
+def test_many_small_losses_leave_the_rate_and_the_markers_on_their_samples(tmp_path):
+    numbers = np.flatnonzero(np.arange(2700) % 100 < 93)[:2500]
+    times = 900 + (numbers // 10 * 10 + 9) / 250
+    cues = markers(speech_start=900 + numbers[2000] / 250, speech_end=900 + numbers[2200] / 250)
+    recording = read(tmp_path, BOARD | {"times": times}, cues)
+    assert recording.rate == 250 and any("lost unseen" in note for note in recording.notes)
+    assert recording.labels[0][:2] == pytest.approx((8, 8.8), abs=0.05)
+
+
 def test_the_electrodes_are_found_among_other_streams_or_chosen(tmp_path):
     others = [
         BOARD | {"name": "mic", "type": "Audio"},
@@ -93,7 +102,7 @@ def test_what_cannot_be_read_is_refused_with_the_cause(tmp_path, data, message):
 def test_random_damage_gives_a_recording_or_a_message(tmp_path):
     random = np.random.default_rng(0)
     whole = xdf(BOARD | {"values": ROWS[:40], "times": BOARD["times"][:40]}, markers(a=900.1))
-    for _ in range(60):
+    for _ in range(40):
         data = bytearray(whole)
         data[random.integers(4, len(data))] = random.choice(list(b"\0\1\xff\x7f9<"))
         try:

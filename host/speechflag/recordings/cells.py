@@ -46,6 +46,14 @@ class Cells:
         """The cells of one column."""
         return self._slices(*self._bounds([column])[:2])
 
+    def letters(self, column: int) -> NDArray[np.uint8] | None:
+        """The bytes of one column, a row for each cell, if all its cells are of one length."""
+        starts, ends, _ = self._bounds([column])
+        lengths = np.unique(ends - starts)
+        if len(lengths) != 1:
+            return None
+        return np.lib.stride_tricks.sliding_window_view(self._bytes, int(lengths[0]))[starts]
+
     def numbers(self, columns: Sequence[int]) -> NDArray[np.float64]:
         """The values in these columns. Raises ValueError if a cell holds no plain number."""
         starts, ends, points = self._bounds(columns)

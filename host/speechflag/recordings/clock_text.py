@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from speechflag.recordings.cells import Cells
 from speechflag.recordings.layout import Layout
 
 _TIME_OF_DAY = re.compile(rb"(?<![\d:+])(\d\d?):(\d\d):(\d\d)(?:[.,](\d{1,9}))?")
@@ -23,18 +24,22 @@ def find_clock_column(layout: Layout) -> int | None:
 
 
 def seconds_of_day(cells: Sequence[bytes]) -> NDArray[np.float64]:
-    """The time in each cell, or NaN. Cells that are laid out alike are converted all at once."""
-    first = _TIME_OF_DAY.search(cells[0]) if cells else None
-    if first and len(set(map(len, cells))) == 1:
-        letters = np.frombuffer(b"".join(cells), np.uint8).reshape(len(cells), -1)
-        is_digit = letters - np.uint8(ord("0")) < 10
-        if (is_digit == is_digit[0]).all():
+    """The time in each cell, or NaN."""
+    return np.array([_seconds(cell) for cell in cells], float)
+
+
+def seconds_in_column(cells: Cells, column: int) -> NDArray[np.float64]:
+    """The same for a block's column, all at once where its cells are laid out alike."""
+    letters = cells.letters(column)
+    if letters is not None and (first := _TIME_OF_DAY.search(letters[0].tobytes())):
+        digits = letters - np.uint8(ord("0"))
+        if ((digits < 10) == (digits[0] < 10)).all():
             weights = np.zeros(letters.shape[1])
             for group, last in enumerate((3600, 60, 1, 10.0 ** -len(first[4] or b"")), 1):
                 start, stop = first.span(group)
                 weights[start:stop] = last * 10.0 ** np.arange(stop - start)[::-1]
-            return (letters - float(ord("0"))) @ weights
-    return np.array([_seconds(cell) for cell in cells], float)
+            return digits @ weights
+    return seconds_of_day(cells.texts(column))
 
 
 def _seconds(cell: bytes) -> float:

@@ -92,7 +92,8 @@ def describe(summary: dict[str, Any]) -> str:
     """A summary as a page for people."""
     facts = {
         "format": summary["format"],
-        "signal": "{channels} channels at {rate} Hz; {samples} samples, {seconds:.1f} s",
+        "signal": ("1 channel" if summary["channels"] == 1 else "{channels} channels")
+        + " at {rate} Hz; {samples} samples, {seconds:.1f} s",
         "gaps": "{gaps}, of {lost_samples} samples in all" if summary["gaps"] else "none",
     }
     facts = {name: fact.format(**summary) for name, fact in facts.items()}

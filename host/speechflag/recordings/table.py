@@ -25,7 +25,8 @@ from speechflag.recordings.source import Source
 
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null"}
 _TOTAL = re.compile(r'[\s",;]*(grand )?(totals?|sum|average)\b', re.IGNORECASE)
-_Block = tuple[NDArray[np.float64], NDArray[np.float64], list[list[bytes]]]
+# The signal, other numbers, each column of text, and times of day.
+_Block = tuple[NDArray[np.float64], NDArray[np.float64], list[list[bytes]], NDArray[np.float64]]
 
 
 class TextColumn(NamedTuple):
@@ -86,12 +87,11 @@ def read_table(
     for (number, block), (_, following) in pairwise(chain(blocks, [(0, "")])):
         if not (following and block.endswith("\n")):
             block = parser.without_false_end(number, block)
-        new_rows, new_extras, new_texts = parser.parse(number, block)
+        new_rows, new_extras, new_texts, new_times = parser.parse(number, block)
         limits.check_shape(source.path, len(rows) + len(new_rows), len(signal))
         append_rows(rows, new_rows)
         append_rows(extras, new_extras)
-        if clock is not None:
-            times.append(clock_text.seconds_of_day(new_texts.pop()))
+        times.append(new_times)
         for cells, book, parts in zip(new_texts, books, codes, strict=True):
             parts.append(np.array([book.setdefault(cell, len(book)) for cell in cells], np.int32))
     if parser.footer:
@@ -127,7 +127,7 @@ class _Parser:
     ) -> None:
         self.source, self.layout = source, layout
         self.signal, self.numbers, self.texts = signal, numbers, texts
-        self._as_bytes = texts if clock is None else [*texts, clock]
+        self.clock = clock
         self.footer: tuple[int, str] | None = None
         # A row may lack only cells that are text or sometimes blank; else its columns shifted.
         always = [column for column in layout.numeric if all(r[column] for r in layout.sample[:-1])]
@@ -197,10 +197,13 @@ class _Parser:
             return None
         if not np.isfinite(signal).all():
             return None
-        return signal, numbers, [cells.texts(column) for column in self._as_bytes]
+        times = (
+            np.empty(0) if self.clock is None else clock_text.seconds_in_column(cells, self.clock)
+        )
+        return signal, numbers, [cells.texts(column) for column in self.texts], times
 
     def _carefully(self, first: int, lines: list[str]) -> _Block:
-        signal, numbers, texts = [], [], []
+        signal, numbers, texts, times = [], [], [], []
         width = len(self.layout.names)
         for number, line in enumerate(lines, first):
             cells = split(line, self.layout.delimiter)
@@ -221,13 +224,14 @@ class _Parser:
             cells += [""] * (width - len(cells))
             signal.append(self._electrodes(number, cells))
             numbers.append([self.layout.number(cells[column]) for column in self.numbers])
-            texts.append(
-                [cells[column].encode(errors="surrogateescape") for column in self._as_bytes]
-            )
+            texts.append([cells[column].encode(errors="surrogateescape") for column in self.texts])
+            if self.clock is not None:
+                times.append(cells[self.clock].encode(errors="replace"))
         return (
             np.array(signal, float).reshape(len(signal), len(self.signal)),
             np.array(numbers, float).reshape(len(signal), len(self.numbers)),
-            [[row[place] for row in texts] for place in range(len(self._as_bytes))],
+            [[row[place] for row in texts] for place in range(len(self.texts))],
+            clock_text.seconds_of_day(times),
         )
 
     def _is_blank(self, cells: list[str]) -> bool:

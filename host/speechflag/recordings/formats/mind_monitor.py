@@ -35,30 +35,45 @@ def read(source: Source, options: ReadOptions) -> Contents:
         raise InputError(f"{source.path} has no columns such as RAW_TP9. Use the app's own file")
     elements, label = (find_column(layout.names, n) for n in ("Elements", options.label_column))
     label = None if label == elements else label
+    time = find_column(layout.names, "TimeStamp")
+    time = time if time in layout.numeric else None
     # Any but the electrodes may be blank or missing: a sensor that is off, or a row's last cells.
     layout = replace(layout, numeric=electrodes)
-    table = read_table(source, layout, electrodes, (), (elements, label), find_clock_column(layout))
+    text_clock = find_clock_column(layout)
+    table = read_table(source, layout, electrodes, (time,), (elements, label), text_clock)
+    clock = table.clock if time is None else _seconds(table.numbers[time])
     is_sample = ~np.isnan(table.signal[:, 0])
     if elements is not None:
         column = table.texts[elements]
         is_sample |= np.array([not text for text in column.values], bool)[column.codes]  # but lost
-    clock = None if table.clock is None else table.clock[is_sample]
-    if clock is not None and len(clock) > 1 and np.median(np.diff(clock)) > 1 / _SLOWEST_RATE:
-        raise InputError(
-            f"{source.path} is a Mind Monitor file with a row every {np.median(np.diff(clock)):.1f}"
-            " s, not the signal itself. Record again with Recording Interval set to Constant"
-        )
+    _check_interval(source, None if clock is None else clock[is_sample])
     contents = Contents(
         "mind-monitor",
         table.signal,
         tuple(layout.names[column] for column in electrodes),
         usual_rate=_RATE,
-        clock=table.clock,
+        clock=clock,
         label_column=None if label is None else table.texts[label],
         other_columns=other_columns(layout, electrodes),
     ).keep(is_sample)
     events = () if elements is None else _markers(table.texts[elements], np.cumsum(is_sample))
     return replace(contents, positions=None, events=events)
+
+
+def _seconds(times: NDArray[np.float64]) -> NDArray[np.float64] | None:
+    """Unix times in seconds or milliseconds, as seconds."""
+    if not (len(times) and np.all((times > 1e9) & (times < 1e13))):
+        return None
+    return times / 1000 if times[0] > 1e11 else times
+
+
+def _check_interval(source: Source, clock: NDArray[np.float64] | None) -> None:
+    """Unless told otherwise, the app keeps only one sample of every second."""
+    remedy = "Record with Mind Monitor's Recording Interval set to Constant"
+    if clock is None:
+        source.note(f"its times cannot be read, so it may hold only some samples. {remedy}")
+    elif len(clock) > 1 and (step := np.median(np.diff(clock))) > 1 / _SLOWEST_RATE:
+        raise InputError(f"{source.path} has a row every {step:.1f} s, not every sample. {remedy}")
 
 
 def _with_own_names(source: Source, layout: Layout) -> Layout:

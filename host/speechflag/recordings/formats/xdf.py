@@ -4,6 +4,7 @@ import io
 import json
 import logging
 import warnings
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -184,8 +185,14 @@ def _time_line(
     rate = round(nominal) if 1 <= nominal <= limits.MAX_RATE else 0
     if measured and not measured.allows(rate):
         shown = given if given and measured.allows(given) else measured.usual
-        rate = shown or max(1, round(measured.likeliest))
-        source.note(f"took its rate, {rate} Hz, from its time stamps; it states {nominal:g} Hz")
+        if shown or not measured.likeliest < rate < 1.25 * measured.likeliest:
+            rate = shown or max(1, round(measured.likeliest))
+            source.note(f"took its rate, {rate} Hz, from its time stamps; it states {nominal:g} Hz")
+        else:
+            source.note(
+                f"holds only about {measured.likeliest:.0f} of its {rate} samples a second, so "
+                "many were lost unseen. Its markers keep their samples"
+            )
     if not rate:
         raise InputError(f"{source.path} is too short to show its rate. Record for longer")
     if exact is not None:
@@ -197,12 +204,11 @@ def _time_line(
 def _without_jitter(
     positions: NDArray[np.int64], stamps: NDArray[np.float64], rate: int
 ) -> NDArray[np.float64]:
-    """The board's clock drifts, so follow the least delay of every two seconds."""
+    """The board's clock drifts, so follow the least delay of every second."""
     delay = stamps - positions / rate
-    edges = np.arange(0, max(1, len(delay) - rate), 2 * rate)
-    least = np.minimum.reduceat(delay, edges)
-    middles = (edges + np.append(edges[1:], len(delay))) // 2
-    return positions / rate + np.interp(positions, positions[middles], least)
+    edges = [*range(0, max(1, len(delay) - rate // 2), rate), len(delay)]
+    earliest = [first + int(delay[first:stop].argmin()) for first, stop in pairwise(edges)]
+    return positions / rate + np.interp(positions, positions[earliest], delay[earliest])
 
 
 def _markers(
