@@ -44,12 +44,14 @@ def test_an_electrode_is_kept_by_its_name_or_on_request(tmp_path, name):
     assert np.array_equal(recording.microvolts[:, list(recording.columns)], ROWS)
 
 
-def test_flat_and_whole_numbered_electrodes_stay(tmp_path):
+def test_flat_and_whole_numbered_electrodes_stay_but_added_labels_do_not(tmp_path):
     whole = np.rint(ROWS[:, 0]).astype(int)
-    assert read(tmp_path, table({"a": whole, "b": COUNT * 0})).channel_names == ("a", "b")
+    text = table({"a": whole, "b": COUNT * 0, "c": COUNT // 100 % 2})
+    recording = read(tmp_path, text)
+    assert recording.channel_names == ("a", "b")
 
 
-@pytest.mark.parametrize("header", ["", "0,1\n", "1,2\n", "Take 3 of Monday\n"])
+@pytest.mark.parametrize("header", ["", "0,1\n", "1,2\n", "Take 3 of Monday\n", "MATLAB export\n"])
 def test_columns_without_names_are_numbered(tmp_path, header):
     recording = read(tmp_path, header + table(ELECTRODES).partition("\n")[2])
     assert recording.channel_names == ("ch1", "ch2")

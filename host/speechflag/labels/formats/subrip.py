@@ -1,6 +1,7 @@
 """SubRip subtitles (.srt), as Whisper and subtitle editors write them.
 
-The srt package takes a cue with damaged times for more text of the cue before, and says nothing.
+A cue is one line of times and some text. The srt package would be a fifth dependency of the light
+install for that, and reports a fault by character and not by line.
 """
 
 import re

@@ -29,7 +29,9 @@ _TABLES = (sd_card, gui, feis, emotiv, mind_monitor, brainflow, plain_csv)
 def read_contents(source: Source, options: ReadOptions) -> Contents:
     """Read a file with the first format that recognises its content."""
     other_kind = foreign.describe(source)
-    for module in _SIGNED if other_kind else _SIGNED + _TABLES:
+    # JSON and web pages can hold rows of numbers, whereas a table's title may be "MATLAB export".
+    is_no_table = other_kind and source.head.startswith((b"[", b"{", b"<"))
+    for module in _SIGNED if is_no_table else _SIGNED + _TABLES:
         if module.recognises(source):
             return module.read(source, options)
     raise NotARecordingError(

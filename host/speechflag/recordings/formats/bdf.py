@@ -1,5 +1,7 @@
 """BDF files from the OpenBCI GUI, whose headers can misstate both scale and length."""
 
+from importlib.util import find_spec
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -25,13 +27,19 @@ def _electrodes(head: bytes) -> int:
 
 
 def recognises(source: Source) -> bool:
-    """Signals named `EEG 1` and on, in the GUI's one range. The GUI never writes BDF+."""
+    """Signals named `EEG 1` and on, in the GUI's one range."""
     head = source.head
-    if head[192:196] == b"BDF+" or "Status" in field(head, LABEL):
-        return False
     if not head.startswith(BDF_MAGIC) or not _electrodes(head):
         return False
+    # The GUI writes neither of these. edfio, where it is installed, also reads their labels.
+    has_events = head[192:196] == b"BDF+" or "Status" in field(head, LABEL)
+    if has_events and not _is_ganglion(head) and find_spec("edfio"):
+        return False
     return field(head, PHYSICAL_MAX)[0].partition(".")[0] == "187500"
+
+
+def _is_ganglion(head: bytes) -> bool:
+    return _electrodes(head) == 4 and field(head, PHYSICAL_MAX)[-1].startswith(_GANGLION_RANGE)
 
 
 def read(source: Source, options: ReadOptions) -> Contents:
@@ -51,7 +59,7 @@ def read(source: Source, options: ReadOptions) -> Contents:
     if declared.isdigit() and 0 < len(counts) < int(declared) * lengths[0]:
         whole = len(counts) // lengths[0]
         source.note(f"holds {whole} whole records of the {int(declared)} that it declares")
-    if channels == 4 and field(head, PHYSICAL_MAX)[-1].startswith(_GANGLION_RANGE):
+    if _is_ganglion(head):
         counts *= _GANGLION_UV_PER_COUNT
         source.note(
             "is from a Ganglion, whose BDF header overstates the scale 11.95 times; corrected "

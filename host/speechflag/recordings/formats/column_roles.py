@@ -90,9 +90,13 @@ def _role_by_values(values: NDArray[np.float64], column: int) -> Role:
     return "unsure"
 
 
-def is_marker(values: NDArray[np.float64]) -> bool:
-    """Whether all of a column is a few small whole numbers that seldom change."""
+def is_marker(values: NDArray[np.float64], beside_decimals: bool) -> bool:
+    """Whether all of a column is a few small whole numbers that seldom change.
+
+    Where the electrodes are whole numbers too, a quiet one may look so, and more is asked.
+    """
     if not np.all(np.isin(values[:100], np.arange(-1, 256))):
         return False
-    changes = np.count_nonzero(np.diff(values))
-    return bool(0 < changes < len(values) / 5 and np.isin(values, np.arange(-1, 256)).all())
+    changes, rows_a_change = np.count_nonzero(np.diff(values)), 5 if beside_decimals else 50
+    seldom = 0 < changes < len(values) / rows_a_change
+    return bool(seldom and np.isin(values, np.arange(-1, 256)).all())

@@ -55,11 +55,12 @@ def read(source: Source, options: ReadOptions) -> Contents:
     text_clock = find_clock_column(layout) if time is None else None
     table = read_table(source, layout, read_as_signal, (time, counter), (label,), text_clock)
     rows, columns = table.signal, read_as_signal
+    has_decimals = bool(np.any(rows[:100] % 1 > 0))
     marks = [
-        roles[c] == "unsure" and column_roles.is_marker(rows[:, place])
+        roles[c] == "unsure" and column_roles.is_marker(rows[:, place], has_decimals)
         for place, c in enumerate(columns)
     ]
-    if any(marks) and not all(marks) and np.any(rows[:100] % 1 > 0):
+    if any(marks) and not all(marks):
         rows = rows[:, np.logical_not(marks)]
         columns = [column for column, is_mark in zip(columns, marks, strict=True) if not is_mark]
     names = _apply_units(source, layout, columns, rows)
