@@ -37,7 +37,7 @@ def cut_chip(chip, command):
         capture_output=True,
         text=True,
     )
-    lines = [line.split() for line in run.stdout.splitlines()]
+    lines = [line.split() for line in run.stdout.splitlines() if line.strip()]
     assert lines[-1][1] == "after", run.stdout[-1000:] + run.stderr
     return [line[2] for line in lines]
 

@@ -97,6 +97,11 @@ def boot(device):
     return "boot-loop"
 
 
+def report(*words):
+    """In one write, since a trial's console thread writes blank lines to the same stream."""
+    sys.stdout.write(" ".join(map(str, words)) + "\n")
+
+
 def main():
     with open(sys.argv[1], "rb") as volume, open(sys.argv[2], "rb") as recorded:
         flash, journal = bytearray(volume.read()), recorded.read()
@@ -112,10 +117,10 @@ def main():
             device = Scratch(flash)
             if how != "before":
                 tear(device, how, kind, address, data)
-            print(number, how, boot(device))
+            report(number, how, boot(device))
         flash[address : address + length] = data
         number += 1
-    print(number, "after", boot(Scratch(flash)))
+    report(number, "after", boot(Scratch(flash)))
 
 
 main()
