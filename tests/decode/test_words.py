@@ -231,7 +231,7 @@ def test_no_wordless_excerpt_holds_a_word_where_words_are_or_any_of_a_tested_tri
     excerpts = examples.wordless_excerpts(trial_set, np.arange(len(training_trials)), 9999, random)
     starts, seen = excerpts[:, 0, 0], set(excerpts[:, :, 0].ravel())
     assert len(starts) > 500
-    assert min(np.abs(starts - trial.start).min() for trial in training_trials) >= 150
+    assert min(np.abs(starts - trial.start).min() for trial in training_trials) >= 180
     assert not seen & set(range(tested.start, tested.stop))
 
 

@@ -20,12 +20,12 @@ _UNNAMED = ("", "speech")  # labels for talk that is none of the words
 _LONGEST_WORD_BYTES = 100
 _MARGIN = 0.3  # of a window, on each side, for shifting and stretching it in training
 
-_SHIFT_SECONDS = (-0.26, 0.16)  # further early than late, since a flag may fall before a word ends
+_SHIFT_SECONDS = (-0.42, 0.16)  # further early than late, since a flag may fall before a word ends
 _LOG_STRETCH = 0.2
 _LOG_GAIN = 0.3
 _CROSSTALK = 0.1
 
-_CLEAR_SECONDS = 0.6  # a window that ends this far from every word's window holds no word
+_CLEAR_SECONDS = 0.72  # a window that ends this far from every word's window holds no word
 _STEP_SECONDS = 0.04
 _REST_WEIGHT = 0.25  # long rests all look alike, so they are drawn less often
 
