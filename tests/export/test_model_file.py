@@ -10,19 +10,19 @@ from speechflag.running.model import Model
 from speechflag_export import model_file
 
 
-def test_a_model_is_fully_int8_and_sees_at_most_0_7_seconds(trained_model):
+def test_a_model_is_fully_int8_and_sees_less_than_a_cue_of_1_6_seconds(trained_model):
     model = load_model(trained_model())
     graph = tflite.Model.GetRootAs(model.data).Subgraphs(0)
     types = {graph.Tensors(index).Type() for index in range(graph.TensorsLength())}
     assert types == {tflite.TensorType.INT8, tflite.TensorType.INT32}
     details = stock_interpreter("litert", model.data).get_input_details()[0]
     assert details["quantization"] == (1 / 16, 0)
-    assert (details["shape"][1] + 1) * model.settings.hop / model.rate <= 0.7
+    assert (details["shape"][1] + 1) * model.settings.hop / model.rate <= 1.4
 
 
 def test_metadata_says_what_the_model_is(trained_model):
     entry = json.loads(model_file.find_entry(trained_model().read_bytes()))
-    assert (entry["format"], entry["preset"], entry["mains"]) == (1, "default", 50)
+    assert (entry["format"], entry["preset"], entry["mains"]) == (2, "default", 50)
     assert entry["settings"]["channels"] == list(range(1, 17))
     assert {"raw", "minimum-phase"} <= {view["signal"] for view in entry["settings"]["views"]}
     assert entry["trained_on"][0]["seconds"] == 180
@@ -47,7 +47,7 @@ def test_any_flipped_bit_or_cut_is_refused(trained_model):
         (lambda data: b"time,ch1\n0,1\n", "is not a .tflite file"),
         (lambda data: data.replace(b"speechflag\0", b"otherthing\0"), "not a speechflag detector"),
         (lambda data: data[:-100], "is damaged"),
-        (lambda data: data.replace(b'"format":1', b'"format":2'), "Upgrade speechflag"),
+        (lambda data: data.replace(b'"format":2', b'"format":3'), "Upgrade speechflag"),
         (lambda data: data + bytes(17 << 20), "is over 16 MB"),
     ],
 )
@@ -84,6 +84,7 @@ def test_thresholds_change_without_touching_the_net(cli, trained_model, tmp_path
     assert json.loads(out) == {
         "on": 250,
         "off": 250 - gap,
+        "pause_frames": 9,
         "on_frames": old.settings.on_frames,
         "off_frames": 9,
         "idle_margin": old.settings.idle_margin,

@@ -26,10 +26,11 @@ class Habits:
     """How a day is spent. The last three are relative chances of what follows a rest."""
 
     any_face: bool = False  # made-up talk may show on any channel, not only where the wearer's did
-    longest_rest_s: float = 25
-    own_speech: float = 0.55
-    made_up_speech: float = 0.2
-    activity: float = 0.25
+    longest_rest_s: float = 20
+    own_speech: float = 0.45
+    made_up_speech: float = 0.4
+    activity: float = 0.15
+    talkative: float = 0.25  # the share of days that are one long conversation, with no rest at all
 
 
 def made_up_day(
@@ -40,20 +41,27 @@ def made_up_day(
     habits: Habits,
 ) -> Recording:
     """A labelled recording with the material's channels. `mains` are the hums that it may hold."""
-    day = _Day(material, random, seconds, habits)
+    talkative = random.random() < habits.talkative
+    day = _Day(material, random, seconds, habits, talkative)
+    while talkative and day.now < seconds:
+        day.converse()
     chances = np.array([habits.own_speech, habits.made_up_speech, habits.activity])
     chances[0] *= len(material.utterances) > 0
-    chances *= random.uniform(0.2, 1, 3)
+    chances = chances * random.uniform(0.2, 1, 3)
     episodes = (day.own_speech, day.made_up_speech, day.activity)
     while day.now < seconds:
         if day.now or random.random() < 0.8:  # some wearers are talking as they switch on
-            day.rest(log_uniform(random, 1.2, habits.longest_rest_s))
+            day.rest(log_uniform(random, 1.5, habits.longest_rest_s))
         episodes[random.choice(3, p=chances / chances.sum())]()
     return day.recording(int(random.choice(mains)))
 
 
 class _Day:
-    def __init__(self, material: Material, random: Random, seconds: float, habits: Habits) -> None:
+    def __init__(
+        self, material: Material, random: Random, seconds: float, habits: Habits, talkative: bool
+    ) -> None:
+        self._talkative = talkative
+        self._own_voice = len(material.utterances) > 0 and random.random() < 0.5
         self.now = 0.0
         self._material = material
         self._random = random
@@ -66,7 +74,7 @@ class _Day:
         self._speech = np.zeros(face.shape[0], np.float32)
         self._activities: list[Interval] = []
         if habits.any_face:
-            self._talker = any_talker(face)
+            self._talker = any_talker(face, *((1.5, 10) if talkative else (2, 20)))
         else:
             jitter = np.exp(random.normal(0, 0.3, (2, 1)) + random.normal(0, 0.2, face.shape[1]))
             self._talker = Talker(face, *(jitter * [material.effort, material.movement]))
@@ -87,21 +95,33 @@ class _Day:
         if name != "walking" or self._random.random() < 0.7:  # people also talk as they walk
             self.now = end
 
-    def made_up_speech(self) -> None:
+    def converse(self) -> None:
+        if self._own_voice:
+            self.own_speech("as spoken")
+        else:
+            self.made_up_speech("sentences")
+            self._pause()
+
+    def _pause(self) -> None:
+        start, self.now = self.now, self.now + log_uniform(self._random, 0.4, 1.8)
+        self._talker.pause(start, self.now)
+
+    def made_up_speech(self, kind: str = "") -> None:
         random = self._random
-        kind = random.choice(["word", "sentences", "unbroken"], p=[0.45, 0.45, 0.1])
+        kind = kind or random.choice(["word", "sentences", "unbroken"], p=[0.75, 0.2, 0.05])
         shortest, longest = {"word": (0.3, 1), "sentences": (0.6, 6), "unbroken": (10, 70)}[kind]
         for index in range(random.integers(2, 8) if kind == "sentences" else 1):
             if index:
-                start, self.now = self.now, self.now + log_uniform(random, 0.4, 2)
-                self._talker.pause(start, self.now)
+                self._pause()
             start, self.now = self.now, self.now + random.uniform(shortest, longest)
             self._talker.say(start, self.now)
             add_at(self._speech, start * self._rate, np.ones(self._rows(self.now - start), "f"))
 
-    def own_speech(self) -> None:
+    def own_speech(self, kind: str = "") -> None:
         random, utterances = self._random, self._material.utterances
-        kind = random.choice(["word", "retimed", "as spoken", "unbroken"], p=[0.45, 0.25, 0.2, 0.1])
+        kind = kind or random.choice(
+            ["word", "retimed", "as spoken", "unbroken"], p=[0.65, 0.15, 0.13, 0.07]
+        )
         first = int(random.integers(len(utterances)))
         if kind == "word":
             self._word(first)
@@ -120,6 +140,8 @@ class _Day:
     def recording(self, mains: int) -> Recording:
         face, random, material = self._face, self._random, self._material
         rest = material.rest(random, face.shape[0])
+        if not self._talkative and random.random() < 0.5:
+            rest = rest * self._calm()
         spliced = self._real + rest * np.sqrt(np.maximum(1 - self._real_power, 0))
         signal = self._under_other_electrodes(spliced)
         for add, share in life.BACKGROUND:
@@ -137,6 +159,16 @@ class _Day:
             labels=tuple(Interval(*span) for span in (edges.reshape(-1, 2) / self._rate).tolist()),
             activities=tuple(self._activities),
         )
+
+    def _calm(self) -> Signal:
+        """A face relaxes further in a long rest than in a pause between utterances."""
+        steps = np.arange(0, self._face.shape[0], self._rows(0.1))
+        spoken = np.append(steps[self._speech[steps] > 0], np.inf)
+        ahead = np.searchsorted(spoken, steps)
+        distance = np.minimum(spoken[ahead] - steps, np.abs(steps - spoken[ahead - 1])) / self._rate
+        relaxed = np.clip((distance - 0.5) / self._random.uniform(0.5, 3), 0, 1)
+        deepest = log_uniform(self._random, 0.35, 1)
+        return np.interp(np.arange(self._face.shape[0]), steps, deepest**relaxed)[:, None]
 
     def _under_other_electrodes(self, signal: Signal) -> Signal:
         """With noise of another colour, and on some days so much that clear speech turns faint."""

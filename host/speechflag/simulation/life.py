@@ -63,7 +63,7 @@ def tone(face: Face) -> None:
     for now in face.times(150):
         ramps = rate * random.uniform(0.8, 4, 2)
         held = plateau(log_uniform(random, 8, 90) * rate, *ramps)
-        face.tense(now, held[:, None] * face.reach(0.9) * log_uniform(random, 0.6, 4))
+        face.tense(now, held[:, None] * face.reach(0.9) * log_uniform(random, 0.5, 3))
     for now in face.times(log_uniform(random, 5, 60)):
         twitch = bump(log_uniform(random, 0.03, 0.16) * rate)
         face.tense(now, twitch[:, None] * face.reach(1) * log_uniform(random, 0.7, 4))

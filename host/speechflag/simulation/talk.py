@@ -42,7 +42,9 @@ class Talker:
                 size = np.exp(self._unevenness * random.standard_normal())
                 add_at(gestures[:, muscle], now * rate, bump(length * rate) * np.float32(size))
                 now += length * random.uniform(0.6, 1.6)
-        edges = plateau(samples, *(rate * random.uniform(0.04, 0.16, 2)))[:, None]
+        edges = plateau(samples, *(rate * np.exp(random.uniform(np.log(0.04), np.log(0.3), 2))))[
+            :, None
+        ]
         edges = edges * np.exp(0.2 * wander(random, (samples, 1), 1.5 * rate))
         face.tense(start, np.sqrt(gestures**2 @ self._effort**2) * edges)
         course = wander(random, (samples, _MUSCLES), self._gesture_s * rate)
@@ -56,9 +58,9 @@ class Talker:
         face.tense(start, np.sqrt(course**2 @ self._effort**2) * self._in_pauses)
 
 
-def any_talker(face: Face) -> Talker:
+def any_talker(face: Face, faintest: float, loudest: float) -> Talker:
     """From a murmur under one electrode to loud talk under all, with or without movement."""
     random = face.random
-    effort = face.reach(random.uniform(0.2, 1)) * log_uniform(random, 2, 25)
+    effort = face.reach(log_uniform(random, 0.15, 1)) * log_uniform(random, faintest, loudest)
     moves = random.random() < 0.5
-    return Talker(face, effort, face.reach() * (log_uniform(random, 1, 20) * moves))
+    return Talker(face, effort, face.reach() * (log_uniform(random, 1, loudest) * moves))

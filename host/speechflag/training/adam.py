@@ -3,11 +3,13 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from speechflag.training.augment import Augmenter
 from speechflag.training.float_net import Floats, Shape
 from speechflag.training.lessons import Lesson
 
+_REVIEWS = (0.25, 0.45, 0.65)  # when the net is run over a lesson, to find its mistakes
 _WARM_UP_STEPS = 30
 _WEIGHT_DECAY = 0.1
 _MOMENTUM = 0.9
@@ -29,7 +31,15 @@ def descend(
     middles = [
         random.choice(np.flatnonzero(each.importance), (steps, each.excerpts)) for each in lessons
     ]
+    reviews = {round(share * steps) for share in _REVIEWS}
     for step in range(1, steps + 1):
+        if step in reviews:
+            for each, rows in zip(lessons, middles, strict=True):
+                if each.mistakes:
+                    wanted = (steps - step, each.mistakes)
+                    rows[step:, : each.mistakes] = _false_alarms(
+                        shape, weights, each, wanted, random
+                    )
         batch = augmenter.batch(lessons, [each[step - 1] for each in middles], shape.window)
         _, gradient = shape.loss_and_gradient(weights, *batch)
         momentum += (1 - _MOMENTUM) * (gradient - momentum)
@@ -40,3 +50,15 @@ def descend(
         weights -= share * learning_rate * (direction + _WEIGHT_DECAY * weights)
         advance(1)
     return weights
+
+
+def _false_alarms(
+    shape: Shape,
+    weights: Floats,
+    lesson: Lesson,
+    size: tuple[int, int],
+    random: np.random.Generator,
+) -> NDArray[np.intp]:
+    """Rows of rest, drawn the more often the more the net takes them for speech."""
+    error = shape.chances(weights, lesson.inputs).astype(float) ** 3 * lesson.at_rest + 1e-9
+    return random.choice(len(error), size, p=error / error.sum())

@@ -14,6 +14,7 @@ from speechflag_fw import settings as ids
 from speechflag_fw.settings import Settings
 
 EXCERPT_FRAMES = 128
+_FAINTEST_OCTAVES = 0.6  # of talk above rest
 _NOISE_VALUES = 1 << 21
 
 
@@ -22,6 +23,7 @@ class Variation:
     noise: float = 0.1  # added to every input, in units of its spread
     gain: float = 0.15  # spread of the logarithm of each feature's gain
     warp: float = 0.15  # the logarithm of an excerpt's speed lies within this of 0
+    faint: float = 0.4  # a real recording's levels are shrunk to no less than this share
     drop: float = 0.5  # chance that a recording lacks some of its channels
     swap: float = 0.0  # chance that one channel's leads are swapped
     swap_all: float = 0.0  # and that all are
@@ -41,6 +43,8 @@ class Augmenter:
                 for signal, feature in kinds
             ]
         )
+        self._levels = np.array([feature in ids.LEVELS for _, feature in kinds])
+        self._first_above_rest = len(kinds_of(settings.views))
         self._pooled = settings.pooled
         self._variation = variation
         self._random = random
@@ -60,6 +64,17 @@ class Augmenter:
             kept = random.permutation(channels) < random.integers(fewest, channels + 1)
         factors = np.where(self._signed[:, None] & swapped, -1, 1) * kept
         return inputs * factors.astype(np.int8), live & kept
+
+    def fainter(self, inputs: NDArray[np.int8], live: Mask) -> tuple[NDArray[np.int8], Mask]:
+        """`rewired`, as from a wearer whose talk stands out less, if it stands out clearly."""
+        inputs, live = self.rewired(inputs, live)
+        above_rest = inputs[:, self._first_above_rest :]
+        if not above_rest.size:
+            return inputs, live
+        contrast = np.quantile(above_rest[:, :2].mean(axis=(1, 2)), 0.7) * INPUT_STEP
+        least = max(self._variation.faint, _FAINTEST_OCTAVES / max(contrast, _FAINTEST_OCTAVES))
+        factors = np.where(self._levels, least ** self._random.random(), 1)[:, None]
+        return np.rint(inputs * factors).astype(np.int8), live
 
     def batch(
         self, lessons: Sequence[Lesson], middles: Sequence[NDArray[np.intp]], window: int

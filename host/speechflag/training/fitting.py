@@ -208,7 +208,7 @@ def _recipe(preset: Preset, corpus: corpora.Corpus, adapting: bool) -> Recipe:
     if preset.any_wearer:
         return _FOR_ANY_WEARER
     minutes = sum(each.duration for each in corpus.recordings) / 60
-    recipe = Recipe(int(np.clip(150 * minutes, 700, 3000)), int(np.clip(8 * minutes, 25, 160)))
+    recipe = Recipe(int(np.clip(200 * minutes, 700, 4000)), int(np.clip(10 * minutes, 30, 240)))
     if corpus.pooled:
         return replace(recipe, variation=Variation(swap=0.15), habits=Habits(any_face=True))
     return recipe

@@ -21,9 +21,8 @@ _log = logging.getLogger(__name__)
 _FALSE_START_COST = 0.0002  # for each one a minute
 _BREAK_COST = 0.03  # for one in each utterance
 _ONSET_COST = 0.0001  # for each millisecond
-_STARTS_AN_HOUR = 20  # in made-up rest, which is far more eventful than real rest
-_WAKE_SCORES = (216, 224, 230, 236, 240, 244, 247, 250)
-_WAKING_MAY_COST = 0.03  # of the score on real validation frames
+_WAKINGS_AN_HOUR = 30  # in made-up rest, which is more eventful than real rest
+_WAKE_SCORES = (216, 224, 230, 236, 240, 244)
 
 
 class Rule(NamedTuple):
@@ -45,7 +44,7 @@ class Rule(NamedTuple):
 
 
 PUBLISHED_RULE = Rule(128, 128)
-USUAL_RULE = Rule(136, 104, wake_limit=254, talk_frames=TALK_FRAMES, pause_frames=2)
+USUAL_RULE = Rule(136, 88, wake_limit=254, awake_seconds=3, talk_frames=TALK_FRAMES, pause_frames=2)
 
 
 class Held(NamedTuple):
@@ -112,15 +111,11 @@ def choose_rule(
         return rule._replace(
             idle_margin=max(0, usual.idle_margin + usual.on - rule.on) * (usual.idle_margin > 0)
         )
-    chosen = rule
     for wake in _WAKE_SCORES:
-        stricter = rule._replace(idle_margin=max(0, wake - rule.on))
-        if agreement(stricter) < agreement(rule) - _WAKING_MAY_COST and chosen != rule:
+        wakings = days.tally(rule._replace(on=max(wake, rule.on))).rest.false_starts_per_hour
+        if (wakings or 0) <= _WAKINGS_AN_HOUR:
             break
-        chosen = stricter
-        if (days.tally(chosen).rest.false_starts_per_hour or 0) <= _STARTS_AN_HOUR:
-            break
-    return chosen
+    return rule._replace(idle_margin=max(0, wake - rule.on))
 
 
 def _climb(rule: Rule, rank: Callable[[Rule], tuple[float, float]], strict: bool) -> Rule:
@@ -136,7 +131,7 @@ def _climb(rule: Rule, rank: Callable[[Rule], tuple[float, float]], strict: bool
         ]
         nearby += [rule._replace(off_frames=wait) for wait in (1, 2)]
         if rule.talk_frames:
-            nearby += [rule._replace(pause_frames=wait) for wait in (2, 3, 4, 6)]
+            nearby += [rule._replace(pause_frames=wait) for wait in (1, 2, 3, 4, 6)]
         best = min(nearby, key=rank)
         if best == rule:
             return rule

@@ -6,14 +6,10 @@ a Raspberry Pi or a laptop that has no TensorFlow.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from speechflag.common.errors import require
-from speechflag_export.convert import quiet
 from speechflag_fw.kernels.numpy_arithmetic import Ints
 from speechflag_fw.network import Layer
 
@@ -164,18 +160,3 @@ class FloatEngine:
         self._history = past[len(inputs) :]
         chances = self._shape.chances(self._weights, past)[len(self._history) :]
         return np.minimum(np.rint(256 * chances), 255).astype(np.int64)
-
-
-@cache
-def tensorflow() -> Any:
-    """TensorFlow on one thread, so that results do not depend on the number of cores."""
-    with quiet():
-        tf = require("tensorflow", "train")
-        try:
-            tf.config.set_visible_devices([], "GPU")
-            tf.config.threading.set_intra_op_parallelism_threads(1)
-            tf.config.threading.set_inter_op_parallelism_threads(1)
-        except RuntimeError:
-            pass  # the calling program has started TensorFlow its own way
-        tf.constant(0.0)
-    return tf

@@ -13,7 +13,7 @@ from speechflag.training.alignment import aligned
 from speechflag.training.augment import Augmenter, Variation
 from speechflag.training.examples import Examples, Labelled, Mask, tabulate
 from speechflag.training.float_net import Floats, Shape
-from speechflag.training.lessons import Lesson, lesson
+from speechflag.training.lessons import Lesson, day_lesson, real_lesson
 from speechflag.training.made_up import made_up_parts, training_side
 from speechflag_fw.settings import Settings
 
@@ -31,6 +31,7 @@ class Recipe:
     learning_rate: float = 0.006
     real_excerpts: int = 12  # in each batch
     day_excerpts: int = 12
+    mistakes: int = 3  # of the days' excerpts
     alignments: int = 2
     variation: Variation = field(default_factory=Variation)
     habits: Habits = field(default_factory=Habits)
@@ -53,7 +54,7 @@ class Source(NamedTuple):
 def table(sources: Sequence[Source], window: int, augmenter: Augmenter | None = None) -> Examples:
     parts = [part for source in sources for part in source.parts]
     sides = [side for source in sources for side in source.sides]
-    return tabulate(parts, sides, window, augmenter.rewired if augmenter else None)
+    return tabulate(parts, sides, window, augmenter.fainter if augmenter else None)
 
 
 def learn(
@@ -70,9 +71,9 @@ def learn(
     """The weights after training from `weights`, and made-up days that they have not met."""
     augmenter = Augmenter(settings, recipe.variation, random)
 
-    def real_lesson(excerpts: int) -> Lesson:
+    def varied_real(excerpts: int) -> Lesson:
         varied = table([*sources] * _REAL_WIRINGS, shape.window, augmenter)
-        return lesson(varied, excerpts, balanced=True)
+        return real_lesson(varied, excerpts)
 
     def train(lessons: list[Lesson], steps: int) -> Floats:
         rate = recipe.learning_rate
@@ -80,7 +81,7 @@ def learn(
 
     as_labelled, excerpts = sources, recipe.real_excerpts + recipe.day_excerpts
     for _ in range(recipe.alignments):
-        weights = train([real_lesson(excerpts)], _ALIGNING_STEPS)
+        weights = train([varied_real(excerpts)], _ALIGNING_STEPS)
         sources = _realigned(as_labelled, shape, weights)
     days = []
     for day in made_up_parts(
@@ -95,11 +96,14 @@ def learn(
         days.append(day)
         advance(STEPS_PER_DAY)
     if len(days) < _VALIDATION_EVERY:
-        return train([real_lesson(excerpts)], recipe.steps), None
+        return train([varied_real(excerpts)], recipe.steps), None
     held = days[_VALIDATION_EVERY - 1 :: _VALIDATION_EVERY]
     taught = [day for day in days if day not in held] * _DAY_WIRINGS
     varied = tabulate(taught, _sides(taught, True), shape.window, augmenter.rewired)
-    lessons = [real_lesson(recipe.real_excerpts), lesson(varied, recipe.day_excerpts, False)]
+    lessons = [
+        varied_real(recipe.real_excerpts),
+        day_lesson(varied, recipe.day_excerpts, recipe.mistakes),
+    ]
     return train(lessons, recipe.steps), tabulate(held, _sides(held, False), shape.window)
 
 

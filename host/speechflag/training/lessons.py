@@ -10,10 +10,15 @@ from speechflag.training.examples import Examples, class_weights
 from speechflag.training.float_net import Floats
 
 _BRIDGED_FRAMES = 5  # a shorter pause lies within talk, and the flag should stay up through it
+_SENTENCE_FRAMES = 30
 _ONSET_FRAMES = 3
 _ONSET_WEIGHT = 2.0
-_UNTOLD_FRAMES = 10  # for so long, a bite or a swallow looks like the start of a word
-_ACTIVITY_WEIGHT = 0.5
+_UNTOLD_FRAMES = 22  # for so long, a bite or a swallow looks like a word
+_ACTIVITY_WEIGHT = 0.4
+_SETTLING_FRAMES = 12  # around speech, the face is not yet at rest
+_SILENCE_FRAMES = 60  # what follows so long a pause is a first word
+_FIRST_WORD_FRAMES = 20
+_WAKING_WEIGHT = 2.5  # for rest and first words, which decide whether the flag wakes
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,21 +28,53 @@ class Lesson:
     inputs: NDArray[np.int8]
     truth: Floats
     importance: Floats
+    at_rest: NDArray[np.bool_]  # far from any speech or named activity
     excerpts: int  # drawn for each batch
+    mistakes: int  # of those, how many are drawn where the net has flagged rest
 
 
-def lesson(examples: Examples, excerpts: int, balanced: bool) -> Lesson:
-    """`balanced` makes speech and silence count alike, however much there is of each."""
+def real_lesson(examples: Examples, excerpts: int) -> Lesson:
+    """Speech and silence count alike, however much there is of each."""
+    truth = _wanted_flag(examples)
+    importance = class_weights(truth, examples.train) * _emphasis(examples, truth)
+    return Lesson(examples.inputs, truth.astype(np.float32), importance, ~truth, excerpts, 0)
+
+
+def day_lesson(examples: Examples, excerpts: int, mistakes: int) -> Lesson:
+    """Rest and the first word after it count most."""
+    truth = _wanted_flag(examples)
+    importance = examples.train * _emphasis(examples, truth)
+    at_rest = examples.train.copy()
+    for start, stop in runs(truth | examples.busy):
+        at_rest[max(0, start - _SETTLING_FRAMES) : stop + _SETTLING_FRAMES] = False
+    importance[at_rest] *= _WAKING_WEIGHT
+    for start, stop in runs(~truth):
+        if stop - start >= _SILENCE_FRAMES:
+            word = slice(stop + _ONSET_FRAMES, stop + _FIRST_WORD_FRAMES)
+            importance[word] *= np.where(truth[word], _WAKING_WEIGHT, 1)
+    return Lesson(
+        examples.inputs, truth.astype(np.float32), importance, at_rest, excerpts, mistakes
+    )
+
+
+def _wanted_flag(examples: Examples) -> NDArray[np.bool_]:
     truth = examples.truth.copy()
     for start, stop in runs(~truth):
         if start and stop - start < _BRIDGED_FRAMES:
             truth[start:stop] = True
-    importance = (
-        class_weights(truth, examples.train) if balanced else examples.train * np.float32(1)
-    )
-    importance[examples.busy] *= _ACTIVITY_WEIGHT
+    # A frame ends one hop after its centre. Muscle leads a sentence's sound by more than that,
+    # so the net can make the delay up.
+    for start, stop in runs(truth):
+        if start and stop - start >= _SENTENCE_FRAMES:
+            truth[start - 1] = True
+    return truth
+
+
+def _emphasis(examples: Examples, truth: NDArray[np.bool_]) -> Floats:
+    emphasis = np.where(examples.busy, _ACTIVITY_WEIGHT, 1).astype(np.float32)
     for start, stop in runs(examples.busy):
-        importance[start : min(stop, start + _UNTOLD_FRAMES)] = 0
-    for start, _ in runs(truth):
-        importance[start : start + _ONSET_FRAMES] *= _ONSET_WEIGHT
-    return Lesson(examples.inputs, truth.astype(np.float32), importance, excerpts)
+        emphasis[start : min(stop, start + _UNTOLD_FRAMES)] = 0
+    for start, stop in runs(truth):
+        if stop - start >= _SENTENCE_FRAMES:
+            emphasis[start : start + _ONSET_FRAMES] *= _ONSET_WEIGHT
+    return emphasis
