@@ -1,6 +1,6 @@
 import pytest
 
-from speechflag.cli import provision
+from speechflag.cli import flash, provision
 from speechflag.deploy.esp32 import files
 from speechflag.deploy.pi.session import Pi
 from tests.deploy.stand_ins.chip import Chip
@@ -36,6 +36,7 @@ def chip(new_chip):
 @pytest.fixture
 def toys(monkeypatch):
     """Install tiny releases, for tests of the update itself. The model's name says which."""
-    monkeypatch.setattr(provision, "check_device", lambda device: None)
+    for command in (flash, provision):
+        monkeypatch.setattr(command, "check_device", lambda device: None)
     monkeypatch.setattr(files, "build_release", lambda device, _: toy_release(device.model.name))
     monkeypatch.setattr(Pi, "release", lambda _, device: toy_release(device.model.name))
