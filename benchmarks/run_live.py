@@ -1,10 +1,11 @@
 """Measures `speechflag run` on an emulated Daisy: start-up, memory, and the delay of an event.
 
-The baselines are a Python that only imports NumPy and pyserial, and one that only copies the
-port to its output.
-Usage, on Linux: python benchmarks/run_live.py [SECONDS_PACED] [MINUTES_FLAT_OUT]
+It runs on NumPy alone, as the light install does, and compiled. `echo` is a Python that imports
+NumPy and pyserial, and only copies the port to its output.
+Usage, on Linux: python benchmarks/run_live.py [--model MODEL.tflite --baseline FOLDER]
 """
 
+import argparse
 import re
 import statistics
 import sys
@@ -66,24 +67,41 @@ def repeated(recording, times):
     return Recording(signal, recording.rate, recording.channel_names)
 
 
-def main(seconds=60, minutes=2):
-    run = [sys.executable, "-m", "speechflag", "run", str(trained_model()), "--board", "daisy"]
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--model", help="for 16 channels at 125 Hz; by default, the tests' own")
+    parser.add_argument("--baseline", type=Path, metavar="FOLDER", help="another checkout")
+    parser.add_argument("--seconds", type=int, default=60, help="of signal at the board's pace")
+    parser.add_argument("--minutes", type=int, default=2, help="of signal flat out, then ten times")
+    args = parser.parse_args()
+    model = args.model or str(trained_model())
+
+    def run(variable):
+        words = ["run", model, "--board", "daisy", "--frames", "--port"]
+        return lambda port: ["env", variable, sys.executable, "-m", "speechflag", *words, port]
+
     commands = {
-        "run": lambda port: [*run, "--frames", "--port", port],
-        "baseline": lambda port: [sys.executable, "-c", ECHO, port],
+        "NumPy": run("SPEECHFLAG_KERNELS=numpy"),
+        "compiled": run("SPEECHFLAG_KERNELS=compiled"),
+        "echo": lambda port: [sys.executable, "-c", ECHO, port],
     }
+    if args.baseline:
+        packages = (args.baseline.resolve() / name for name in ("host", "model_export", "firmware"))
+        commands["baseline"] = run("PYTHONPATH=" + ":".join(map(str, packages)))
     print("| paced | ready s | peak MB | delay ms: median | 99th percentile | worst |")
     print("|---|---|---|---|---|---|")
     for name, command in commands.items():
-        ready_s = statistics.median(play(command, simulate_wearer(1), False)[0] for _ in range(5))
-        _, peak_mb, _, delays_ms = play(command, simulate_wearer(seconds), True)
+        ready_s = statistics.median(play(command, simulate_wearer(1), False)[0] for _ in range(3))
+        _, peak_mb, _, delays_ms = play(command, simulate_wearer(args.seconds), True)
         spread = " | ".join(f"{ms:.2f}" for ms in np.percentile(delays_ms, [50, 99, 100]))
         print(f"| {name} | {ready_s:.2f} | {peak_mb:.1f} | {spread} |")
-    print("\n| run, flat out | peak MB | CPU s |\n|---|---|---|")
-    for length in (minutes, 10 * minutes):
-        _, peak_mb, cpu_s, _ = play(commands["run"], repeated(simulate_wearer(60), length), False)
-        print(f"| {length} min | {peak_mb:.1f} | {cpu_s:.1f} |")
+    print("\n| flat out | peak MB | CPU s |\n|---|---|---|")
+    for name in ("NumPy", "compiled"):
+        for minutes in (args.minutes, 10 * args.minutes):
+            recording = repeated(simulate_wearer(60), minutes)
+            _, peak_mb, cpu_s, _ = play(commands[name], recording, False)
+            print(f"| {name}, {minutes} min | {peak_mb:.1f} | {cpu_s:.1f} |")
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main()

@@ -1,1 +1,4 @@
-"""The integer arithmetic, twice: NumPy for the host and the Pi, viper for the ESP32."""
+"""The integer arithmetic, twice: in NumPy, and in viper.
+
+The ESP32 runs the viper. So do the host and the Pi where Numba can compile it for them.
+"""

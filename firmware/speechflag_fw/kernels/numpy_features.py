@@ -22,8 +22,11 @@ from speechflag_fw.kernels.numpy_arithmetic import (
 
 MEAN_KNEE = 1024  # 23 µV: the mean is linear below this, and logarithmic above
 
+_TOTALS = frozenset((ids.MEAN, ids.SUM))
 _MOMENTS = frozenset((ids.STD, ids.SKEWNESS, ids.KURTOSIS))
 _LEVELS = frozenset((ids.ENERGY, ids.POWER, ids.RMS))
+# Features that share their work.
+FAMILIES = (_TOTALS, _MOMENTS, _LEVELS, frozenset((ids.ENTROPY,)), frozenset((ids.ROUGHNESS,)))
 _AMPLITUDES = np.arange(257)
 ENTROPY_TERMS = _AMPLITUDES**2 * (8 * ONE_Q10 - log2_q10(_AMPLITUDES)) >> 4
 
@@ -55,8 +58,9 @@ class Features:
 
     def __call__(self, frames: Ints) -> dict[int, Ints]:
         wanted = self._wanted
-        total = _sum(frames)
         values = {}
+        if not wanted.isdisjoint(_TOTALS | _MOMENTS):
+            total = _sum(frames)
         if ids.MEAN in wanted:
             size_q10 = log2_q10(np.abs(total) + MEAN_KNEE * self._length) - self._log_knee
             values[ids.MEAN] = np.sign(total) * (size_q10 >> 2)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from speechflag_fw import settings as ids
 from speechflag_fw.kernels.numpy_arithmetic import Ints
-from speechflag_fw.kernels.numpy_features import Features, flux, log_magnitudes_q10
+from speechflag_fw.kernels.numpy_features import FAMILIES, Features, flux, log_magnitudes_q10
 from speechflag_fw.kernels.numpy_filter import BAD, LIVE, BandFilter, ChannelFilter
 from speechflag_fw.kernels.numpy_normaliser import Normaliser
 from speechflag_fw.kernels.numpy_phase import Transform
@@ -40,8 +40,17 @@ class FrontEnd:
         self._filters = [ChannelFilter(settings) for _ in range(count)]
         self._bands = BandFilter(settings.bands, count)
         self._bits = 1 << np.arange(count)
-        wanted = {feature for _, features in settings.views for feature in features}
-        self._features = Features(settings.frame, wanted)
+        self._kinds = [(source, kind) for source, features in settings.views for kind in features]
+        wanted = {kind for _, kind in self._kinds}
+        # Live, the cost is in the number of NumPy calls. So a family takes all its signals at once.
+        self._families = [
+            (
+                Features(settings.frame, wanted & family),
+                sorted({source for source, kind in self._kinds if kind in family}),
+            )
+            for family in FAMILIES
+            if wanted & family
+        ]
         self._sources = {source for source, _ in settings.views}
         self._has_flux = ids.FLUX in wanted
         self._transform = Transform(settings.frame, settings.transform)
@@ -75,12 +84,13 @@ class FrontEnd:
             spectrum = self._transform.spectrum(frames[ids.RAW])
         if ids.MINIMUM_PHASE in self._sources:
             frames[ids.MINIMUM_PHASE] = self._transform.minimum_phase(*spectrum)
-        views = self._settings.views
-        # All views in one call: live, the cost is in the number of NumPy calls.
-        values = self._features(np.array([frames[source] for source, _ in views]))
+        values = {}
+        for features, sources in self._families:
+            for kind, found in features(np.array([frames[source] for source in sources])).items():
+                values[kind] = dict(zip(sources, found))
         if self._has_flux:
-            values[ids.FLUX] = self._flux(*spectrum)[None].repeat(len(views), axis=0)
-        kinds = [values[kind][i] for i, (_, features) in enumerate(views) for kind in features]
+            values[ids.FLUX] = dict.fromkeys(self._sources, self._flux(*spectrum))
+        kinds = [values[kind][source] for source, kind in self._kinds]
         return Frames(np.array(kinds).swapaxes(0, 1), live, (conditions == BAD) @ self._bits)
 
     def _frame(self, source: int, hops: Ints) -> Ints:
