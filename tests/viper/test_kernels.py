@@ -15,7 +15,7 @@ from speechflag_fw import settings as ids
 from speechflag_fw.kernels.numpy_arithmetic import log2_q10
 from speechflag_fw.kernels.numpy_features import Features, flux, log_magnitudes_q10
 from speechflag_fw.kernels.numpy_filter import SIGNAL_LIMIT, BandFilter
-from speechflag_fw.kernels.numpy_net import Net
+from speechflag_fw.kernels.numpy_net import Net, Stage
 from speechflag_fw.kernels.numpy_normaliser import Normaliser
 from speechflag_fw.kernels.numpy_phase import Transform
 from speechflag_fw.kernels.numpy_pipeline import FrontEnd
@@ -174,6 +174,7 @@ def test_requantisation_rounds_twice_for_any_32_bit_sum(machine, lowest):
     machine.run(plan.inference[:1])
     expected = [min(max(requantise(*map(int, case)) - lowest, 0), 255) for case in cases]
     assert list(plan.outputs) == expected
+    assert (Stage(layer).run(np.int64(weights[:1]))[0] + 128).tolist() == expected
 
 
 def test_the_net_is_exact_with_saturated_weights_and_inputs(machine):

@@ -25,6 +25,10 @@ class Stage:
         self._activation = clamped if layer.table is None else layer.table[clamped + 128]
         self._activation = self._activation.astype(np.int64)
         self._half += 128 << self._shift
+        # Behind a ReLU no negative result matters, so the bias and both roundings are one addition.
+        self._relu = layer.output_zero == -128
+        self._addend_q31 = self._bias * self._multiplier_q31 + (1 << 30) + (self._half << 31)
+        self._whole_shift = self._shift + 31
 
     def run(self, values: Ints) -> Ints:
         dilation = self.layer.dilation
@@ -34,10 +38,13 @@ class Stage:
             past = np.concatenate([self.history, values])
             self.history = past[-dilation:]
             values = np.concatenate([past[:-dilation], values], axis=1)
-        total = (values.astype(np.float64) @ self._weights).astype(np.int64) + self._bias
-        # Two roundings: the doubling high multiply's goes up, the shift's away from zero.
-        high = total * self._multiplier_q31 + (1 << 30) >> 31
-        index = high + self._half + (high >> 63 & self._rounds) >> self._shift
+        total = (values.astype(np.float64) @ self._weights).astype(np.int64)
+        if self._relu:
+            index = total * self._multiplier_q31 + self._addend_q31 >> self._whole_shift
+        else:
+            # Two roundings: the doubling high multiply's goes up, the shift's away from zero.
+            high = (total + self._bias) * self._multiplier_q31 + (1 << 30) >> 31
+            index = high + self._half + (high >> 63 & self._rounds) >> self._shift
         return self._activation.take(index, mode="clip")
 
 

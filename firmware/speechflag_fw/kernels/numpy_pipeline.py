@@ -77,9 +77,9 @@ class FrontEnd:
         if self._settings.bands:
             count, channels, hop = raw.shape
             bands = self._bands.run(raw.swapaxes(1, 2).reshape(-1, channels))
-            by_band = bands.reshape(count, hop, -1, channels).transpose(2, 0, 3, 1)
-            for source, signal in enumerate(by_band, ids.FIRST_BAND):
-                frames[source] = self._frame(source, signal)
+            hops_by_band = bands.reshape(count, hop, -1, channels).transpose(0, 2, 3, 1)
+            by_band = self._frame(ids.FIRST_BAND, hops_by_band).swapaxes(0, 1)
+            frames.update(enumerate(by_band, ids.FIRST_BAND))
         if self._has_flux or ids.MINIMUM_PHASE in self._sources:
             spectrum = self._transform.spectrum(frames[ids.RAW])
         if ids.MINIMUM_PHASE in self._sources:
