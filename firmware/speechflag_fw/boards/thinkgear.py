@@ -104,6 +104,7 @@ class ThinkGear(Board):
 
     def _take_row(self, code: int, at: int, size: int) -> None:
         if code == 0x02:
+            self.has_rated_signal = True
             self.poor_signal = self._window[at]
             if self.poor_signal == NO_CONTACT:
                 self._sink.lose_signal(_NO_SKIN)
