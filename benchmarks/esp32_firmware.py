@@ -187,7 +187,7 @@ def show(title, columns):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser = argparse.ArgumentParser(description=__doc__.partition("Usage:")[0])
     parser.add_argument("micropython", type=Path, help="a folder of MicroPython's source")
     parser.add_argument("--baseline", type=Path, help="another checkout, measured beside this one")
     parser.add_argument(
