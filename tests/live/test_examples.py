@@ -66,10 +66,11 @@ def test_mark_speech_mne(model_path, tmp_path):
     )
     marked = mne.io.read_raw(tmp_path / "out_raw.fif", verbose="error")
     left_out = np.isnan(marked.get_data(reject_by_annotation="NaN", verbose="error")[0])
-    edges = np.flatnonzero(np.diff(left_out, prepend=False, append=False)).reshape(-1, 2) / 250
-    speech = np.array(speechflag.speech_intervals(speechflag.detect(model_path, wearer)))
-    assert len(speech)
-    np.testing.assert_allclose(edges, speech - [0.2, 0], atol=0.005)
+    wanted = np.zeros(len(left_out), bool)
+    for start, end in speechflag.speech_intervals(speechflag.detect(model_path, wearer)):
+        wanted[round(250 * (start - 0.2)) : round(250 * end)] = True
+    assert wanted.any()
+    assert np.array_equal(left_out, wanted)
 
 
 def test_gate_microphone(model_path, one_utterance, tmp_path):
@@ -79,6 +80,7 @@ def test_gate_microphone(model_path, one_utterance, tmp_path):
         words = (tmp_path / "gated.wav", model_path, "--file", path)
         output_of(example("gate_microphone", *words, env=environment))
     sound, rate = soundfile.read(tmp_path / "gated.wav")
-    ((start, end),) = speechflag.speech_intervals(speechflag.detect(model_path, path))
+    speech = speechflag.speech_intervals(speechflag.detect(model_path, path))
+    start, end = speech[0][0], speech[-1][1]
     assert not sound[: int(start * rate)].any()
     assert np.count_nonzero(sound > 0.2) / rate == pytest.approx(end - start + 0.16, abs=0.4)

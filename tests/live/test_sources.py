@@ -13,6 +13,7 @@ from speechflag.running.sources import polled
 from speechflag.running.sources.file import FileSource
 from speechflag.running.sources.stamps import StampClock
 from speechflag.simulation.wearer import simulate_wearer
+from speechflag_fw.units import UV_PER_COUNT
 from tests.live.support import events_in, take
 from tests.outputs.support import isolated_session
 
@@ -151,3 +152,32 @@ def test_bursts_are_no_loss_and_a_false_rate_is_named(caplog, true_rate, warning
     in_bursts = np.arange(30 * true_rate) / true_rate // 0.5 * 0.5
     assert not any(clock.missing_before(piece).any() for piece in np.array_split(in_bursts, 99))
     assert caplog.text.count("samples a second, not 250") == warnings
+
+
+@pytest.mark.parametrize(
+    ("board", "channels", "rate", "words", "chosen"),
+    [
+        ("cyton", 8, 250, "--channels 5,2,3", "5,2,3"),
+        ("cyton", 8, 250, "--unused 5-8", "1-4"),
+        ("ganglion", 4, 200, "", None),
+    ],
+)
+def test_starter_runs_on_the_channels_of_any_board(cli, board, channels, rate, words, chosen):
+    wearer = simulate_wearer(6, channels, rate)
+    with emulate(wearer, board) as emulator:
+        source = ("--board", board, "--port", emulator.port, *words.split())
+        status, out, error = cli("run", "starter", *source, "--frames", "--duration", 5)
+        sent = emulator.board.as_sent()[: 5 * rate] * UV_PER_COUNT
+    assert status == 0, error
+    assert events_in(out) == speechflag.detect(
+        "starter", sent, rate=rate, channels=chosen, frames=True
+    )
+
+
+def test_a_trained_model_reads_other_columns_of_a_wider_source(cli, model_path, tmp_path):
+    words = (take(tmp_path, 1, 16), "--channels", "9-16", "--frames")
+    assert (
+        events_in(cli("run", model_path, "--file", *words)[1])
+        == events_in(cli("detect", model_path, *words)[1])
+        != []
+    )
