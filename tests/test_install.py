@@ -1,6 +1,7 @@
 """The light install, as a user makes it, outside the checkout. Needs the package index."""
 
 import json
+import os
 import subprocess
 import sys
 
@@ -8,6 +9,8 @@ import pytest
 
 import speechflag
 from speechflag.simulation.wearer import simulate_wearer, write_recording
+from tests.live.support import xvfb
+from tests.outputs.support import wait_until
 from tests.support import ROOT
 
 
@@ -29,10 +32,18 @@ def take(tmp_path):
     return tmp_path / "take.txt"
 
 
-def test_a_git_url_gives_a_light_install_that_detects_and_runs(trained_model, take, tmp_path):
+@pytest.fixture(scope="module")
+def tools(tmp_path_factory):
+    """The folder of commands of a light install, made from a git URL."""
     if not (ROOT / ".git").exists():
         pytest.skip("this is not a git checkout")
-    tools = install(tmp_path / "light", "-c", ROOT / "constraints.txt", f"git+{ROOT.as_uri()}")
+    folder = tmp_path_factory.mktemp("light")
+    return install(folder, "-c", ROOT / "constraints.txt", f"git+{ROOT.as_uri()}")
+
+
+def test_a_git_url_gives_a_light_install_that_detects_and_runs(
+    tools, trained_model, take, tmp_path
+):
     installed = {path.name.split("-")[0] for path in tools.parent.glob("lib/*/*/*.dist-info")}
     assert installed == {"speechflag", "numpy", "pyserial", "tflite", "flatbuffers"}
 
@@ -51,6 +62,20 @@ def test_a_git_url_gives_a_light_install_that_detects_and_runs(trained_model, ta
     )
     assert refused.returncode == 2
     assert "'train' extra" in refused.stderr
+
+
+def test_the_light_install_holds_a_key_and_lets_it_go(tools, tmp_path):
+    always = tmp_path / "always.tflite"
+    speechflag.load_model("starter").with_thresholds(1, 1, idle_margin=0).save(always)
+    words = [tools / "speechflag", "run", always, "--simulate", "--key", "f9"]
+    with xvfb() as desktop:
+        env = {**os.environ, "DISPLAY": desktop.name}
+        with subprocess.Popen(words, cwd=tmp_path, env=env, stdout=subprocess.DEVNULL) as run:
+            try:
+                wait_until(lambda: desktop.keys_down() == {"F9"})
+            finally:
+                run.terminate()
+        assert not desktop.keys_down()
 
 
 @pytest.mark.skipif(sys.version_info >= (3, 12), reason="tflite-runtime ends at Python 3.11")
