@@ -60,7 +60,8 @@ class Settings:
     pooled          the net gets each kind of input as its mean, maximum and minimum over the live
                     channels, in place of one value for each, so any channels in any order will do
     wake_limit      the most that `on + idle_margin` can demand
-    awake_seconds   for how long after such a score `on` is enough
+    awake_seconds   for how long after such a score `on` is enough; with `talk_frames`, time with
+                    the flag up does not count
     talk_frames     once the flag has been up for this many frames (0: never), it is running talk,
     pause_frames    which ends only after this many frames below `off`, in place of `off_frames`
     """

@@ -4,7 +4,7 @@ Prompted recordings are half speech, to a rhythm. A detector trained on them alo
 the busier half of anything, which at rest is the heartbeat.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,11 +14,21 @@ from speechflag.recordings.recording import Recording
 from speechflag.simulation import life
 from speechflag.simulation.face import Face
 from speechflag.simulation.material import Material
-from speechflag.simulation.noise import Random, Signal, add_at, band_noise, log_uniform, plateau
+from speechflag.simulation.noise import (
+    Random,
+    Signal,
+    add_at,
+    band_noise,
+    high_passed,
+    log_uniform,
+    plateau,
+)
 from speechflag.simulation.talk import Talker, any_talker
 
 _MARGIN_SECONDS = 0.45  # kept around an utterance: the face moves before and after the sound
 _FADE_SECONDS = 0.12
+_WITHOUT_SLOW_WAVES = 0.3  # the share of days; close pairs and some amplifiers pass only muscle
+_CLEAR_MUSCLE = 2.5  # times the noise at rest
 
 
 @dataclass(frozen=True)
@@ -42,6 +52,11 @@ def made_up_day(
 ) -> Recording:
     """A labelled recording with the material's channels. `mains` are the hums that it may hold."""
     talkative = random.random() < habits.talkative
+    lowest_hz = 0.0
+    if habits.any_face and random.random() < _WITHOUT_SLOW_WAVES:
+        lowest_hz = log_uniform(random, 5, 30)
+        if material.effort.max() < _CLEAR_MUSCLE:  # nothing would be left of these utterances
+            material = replace(material, utterances=material.utterances[:0])
     day = _Day(material, random, seconds, habits, talkative)
     while talkative and day.now < seconds:
         day.converse()
@@ -53,7 +68,7 @@ def made_up_day(
         if day.now or random.random() < 0.8:  # some wearers are talking as they switch on
             day.rest(log_uniform(random, 1.5, habits.longest_rest_s))
         episodes[random.choice(3, p=chances / chances.sum())]()
-    return day.recording(int(random.choice(mains)))
+    return day.recording(int(random.choice(mains)), lowest_hz)
 
 
 class _Day:
@@ -74,7 +89,7 @@ class _Day:
         self._speech = np.zeros(face.shape[0], np.float32)
         self._activities: list[Interval] = []
         if habits.any_face:
-            self._talker = any_talker(face, *((1.5, 10) if talkative else (2, 20)))
+            self._talker = any_talker(face, *((1.3, 10) if talkative else (1.8, 20)))
         else:
             jitter = np.exp(random.normal(0, 0.3, (2, 1)) + random.normal(0, 0.2, face.shape[1]))
             self._talker = Talker(face, *(jitter * [material.effort, material.movement]))
@@ -137,7 +152,7 @@ class _Day:
         else:
             self._unbroken(self.now + log_uniform(random, 2, 40))
 
-    def recording(self, mains: int) -> Recording:
+    def recording(self, mains: int, lowest_hz: float) -> Recording:
         face, random, material = self._face, self._random, self._material
         rest = material.rest(random, face.shape[0])
         if not self._talkative and random.random() < 0.5:
@@ -148,10 +163,13 @@ class _Day:
             if random.random() < share:
                 add(face)
         life.hum(face, mains)
-        gains = np.exp(random.normal(0, 0.3) + random.normal(0, 0.2, face.shape[1]))
+        gains = np.exp(random.normal(0, 0.4) + random.normal(0, 0.2, face.shape[1]))
         edges = np.flatnonzero(np.diff(self._speech > 0, prepend=False, append=False))
+        signal = signal + face.signal()
+        if lowest_hz:
+            signal = high_passed(signal, self._rate, lowest_hz) * random.uniform(1, 3)
         return Recording(
-            (signal + face.signal()) * (material.level_uv * gains),
+            signal * (material.level_uv * gains),
             self._rate,
             tuple(f"ch{number + 1}" for number in range(face.shape[1])),
             format="simulated",
@@ -176,9 +194,9 @@ class _Day:
         size = face.reach(0.3) * log_uniform(random, 0.1, 0.8)
         if random.random() < 0.5:
             effort = self._material.effort
-            faintest = np.where(effort == effort.max(), 2.5, 0.6)
+            faintest = np.where(effort == effort.max(), _CLEAR_MUSCLE, 0.6)
             left = faintest * np.exp(random.uniform(0, 1.5, len(effort)))
-            size = np.maximum(size, (effort / left) * (effort > 2.5), dtype=np.float32)
+            size = np.maximum(size, (effort / left) * (effort > _CLEAR_MUSCLE), dtype=np.float32)
         noise = band_noise(random, face.shape, self._rate, 1, 250, random.uniform(0, 0.7))
         # The brain, the tongue and the skin's own potential add slow waves, also at rest.
         slow = band_noise(

@@ -122,7 +122,7 @@ def clenching(face: Face, start: float, end: float) -> None:
     random, rate = face.random, face.rate
     held = plateau((end - start) * rate, *(rate * random.uniform(0.08, 0.4, 2)))[:, None]
     held = held * np.exp(0.08 * wander(random, (len(held), 1), rate))
-    face.tense(start, held * face.reach() * log_uniform(random, 2, 40))
+    face.tense(start, held * face.reach() * log_uniform(random, 8, 50))
 
 
 def walking(face: Face, start: float, end: float) -> None:

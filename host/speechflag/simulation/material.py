@@ -11,7 +11,7 @@ from speechflag.recordings.recording import Recording
 from speechflag.simulation.noise import Random, Signal, shaped_noise
 
 _GRAIN_SECONDS = 0.4
-_QUIET_SHARE = 0.35  # of the grains outside speech; the others hold its beginnings and ends
+_QUIET_SHARE = 0.2  # of the grains outside speech; the others hold its beginnings and ends
 _LEAST_GRAINS = 6
 _JOINED_SECONDS = 0.2  # labels that are closer together are one utterance
 _SLOWEST_HZ = 0.4
@@ -37,7 +37,7 @@ class Material:
         count, length, channels = self.grains.shape
         # Sine windows that overlap by half keep the power of unrelated pieces steady.
         window = np.sin(np.pi * (np.arange(length) + 0.5) / length).astype(np.float32)[:, None]
-        if random.random() < 0.5:
+        if random.random() < 0.35:
             chosen = self.grains[random.integers(count, size=2 * samples // length + 2)] * window
             chosen *= random.choice(np.array([-1, 1], np.float32), (len(chosen), 1, 1))
             halves = chosen[:-1, length // 2 :] + chosen[1:, : length // 2]

@@ -36,6 +36,13 @@ def band_noise(
     return shaped_noise(random, length, amplitude[:, None].repeat(shape[1], axis=1))[: shape[0]]
 
 
+def high_passed(signal: Signal, rate: int, lowest_hz: float) -> Signal:
+    """Through two first-order high-passes, which are causal as an amplifier's are."""
+    turn = 1j * np.fft.rfftfreq(len(signal), 1 / rate) / lowest_hz
+    response = ((turn / (1 + turn)) ** 2).astype(np.complex64)[:, None]
+    return np.fft.irfft(np.fft.rfft(signal, axis=0) * response, len(signal), axis=0)
+
+
 def wander(random: Random, shape: tuple[int, int], step: float) -> Signal:
     """A slow random course of about unit size, which takes a new turn every `step` samples."""
     knots = random.standard_normal((int(shape[0] / step) + 3, shape[1]), np.float32)

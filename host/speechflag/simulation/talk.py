@@ -21,8 +21,9 @@ class Talker:
         self._effort = (np.sqrt(shares) * effort).astype(np.float32)
         signs = np.stack([np.sign(face.reach(signed=True)) for _ in range(_MUSCLES)])
         self._movement = (np.sqrt(shares) * movement * signs).astype(np.float32)
-        self._gesture_s = random.uniform(0.16, 0.3)
-        self._held = random.uniform(0.15, 0.6)  # effort that lasts between gestures
+        self._gesture_s = random.uniform(0.13, 0.3)
+        self._together = random.uniform(0, 0.8)  # how far the muscles follow one rhythm
+        self._held = random.uniform(0.15, 0.8)  # effort that lasts between gestures
         self._unevenness = random.uniform(0.3, 0.7)
         # Muscle moves before the sound, and the mouth closes after it.
         self._lead_s = random.uniform(0.05, 0.22)
@@ -42,6 +43,7 @@ class Talker:
                 size = np.exp(self._unevenness * random.standard_normal())
                 add_at(gestures[:, muscle], now * rate, bump(length * rate) * np.float32(size))
                 now += length * random.uniform(0.6, 1.6)
+        gestures += self._together * (gestures[:, :1] - gestures)
         edges = plateau(samples, *(rate * np.exp(random.uniform(np.log(0.04), np.log(0.3), 2))))[
             :, None
         ]

@@ -31,8 +31,10 @@ from speechflag_fw.settings import Settings
 
 _ADAPTING = Recipe(steps=400, days=20, learning_rate=0.002, alignments=0)
 _FOR_ANY_WEARER = Recipe(
-    steps=5000,
-    days=400,
+    steps=6000,
+    days=450,
+    real_excerpts=10,
+    day_excerpts=14,
     variation=Variation(swap=0.25, swap_all=0.5),
     habits=Habits(any_face=True),
     day_rates=(250, 250, 250, 200, 200, 125),

@@ -22,7 +22,7 @@ _FALSE_START_COST = 0.0002  # for each one a minute
 _BREAK_COST = 0.03  # for one in each utterance
 _ONSET_COST = 0.0001  # for each millisecond
 _WAKINGS_AN_HOUR = 30  # in made-up rest, which is more eventful than real rest
-_WAKE_SCORES = (216, 224, 230, 236, 240, 244)
+_WAKE_SCORES = (232, 236, 240, 244)  # none is lower, since real rest holds what nobody made up
 
 
 class Rule(NamedTuple):
