@@ -59,7 +59,7 @@ class FlagRule:
         # Most of a day is silence, so the first word must be surer than those that follow it.
         if score >= settings.on and score >= self._wake_score():
             self._awake = settings.awake_seconds * settings.rate // settings.hop
-        elif self._awake:
+        elif self._awake and not (self.speaking and settings.talk_frames):  # talk keeps it awake
             self._awake -= 1
         if not self.speaking:
             self._against = self._against + 1 if score >= settings.on and self._awake else 0

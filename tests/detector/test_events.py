@@ -82,6 +82,16 @@ def test_running_talk_ends_only_after_a_longer_pause_than_a_word(high_frames, lo
     assert brief(lines) == [("speech_start", 4), ("speech_end", 5 * (high_frames + low_frames) - 1)]
 
 
+@pytest.mark.parametrize(("talk_frames", "starts"), [(0, 1), (4, 2)])
+def test_faint_running_talk_can_come_back_after_a_pause(talk_frames, starts):
+    scores = [230, *[150] * 40, 0, 150]
+    detector, _, lines = detector_for(
+        scores, idle_margin=80, awake_seconds=1, talk_frames=talk_frames
+    )
+    push(detector, len(scores))
+    assert [kind for kind, _ in brief(lines)].count("speech_start") == starts
+
+
 def test_a_pooled_model_needs_only_two_electrodes():
     detector, _, _ = detector_for([0, 0], pooled=1)
     detector.settings.channels = range(8)
