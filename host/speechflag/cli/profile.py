@@ -58,9 +58,10 @@ def main(args: argparse.Namespace) -> int:
 
 def _numbers(text: str) -> list[int]:
     parts = text.split(",")
-    if not all(part.strip().isdecimal() and int(part) > 0 for part in parts):
-        raise argparse.ArgumentTypeError("give channel numbers from 1, as in 1,2,3,4")
-    return [int(part) for part in parts]
+    numbers = [int(part) if part.strip().isdecimal() else 0 for part in parts]
+    if 0 in numbers or len(set(numbers)) < len(numbers):
+        raise argparse.ArgumentTypeError("give different channel numbers from 1, as in 1,2,3,4")
+    return numbers
 
 
 def _table(budgets: Sequence[ChipBudget]) -> str:
