@@ -8,7 +8,7 @@ import select
 import socket
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from speechflag.bench.console import Console, Event, ProcessConsole, launch
@@ -76,5 +76,7 @@ class _LockstepConsole(Console):
         return None
 
     def last_words(self) -> str:
+        with suppress(OSError):
+            self._channel.shutdown(socket.SHUT_WR)
         self._process.await_exit()
         return self._process.last_words()

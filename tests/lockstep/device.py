@@ -58,6 +58,8 @@ def install(descriptor: int) -> None:
     writer.__init__ = lambda self, rate, output: set_up(self, rate, Tee(output))
     time = VirtualTime(open(descriptor, "r+b", 0))  # noqa: SIM115 - open for as long as we run
     if sys.implementation.name == "micropython":
+        # The console waits for a real thread, so it must bind the real `time` first.
+        __import__("speechflag_fw.ports.esp32.console")
         sys.modules["time"] = time  # type: ignore[assignment]
     else:
         _replace_linux_clock(time)
