@@ -14,17 +14,25 @@ from speechflag.training import corpus as corpora
 from speechflag.training.examples import Examples, labelled_parts
 from speechflag.training.export import quantise, to_model
 from speechflag.training.fitting import describe, held_out
-from speechflag.training.flag_rule import Rule
+from speechflag.training.flag_rule import Rule, choose_rule
 from speechflag.training.float_net import Floats, Shape
 from speechflag.training.learning import Recipe, Source, learn, table
 from speechflag_export.settings_json import with_channels
 from speechflag_fw import __version__
 from speechflag_fw.settings import Settings
 
-_TRIAL = Recipe(
-    steps=150, days=0, learning_rate=0.002, real_excerpts=8, day_excerpts=8, alignments=0
+# Few small steps: a minute of data also teaches its own quirks. The days keep rest in mind.
+_FINAL = Recipe(
+    steps=160,
+    days=8,
+    day_seconds=60,
+    learning_rate=0.0012,
+    real_excerpts=10,
+    day_excerpts=8,
+    mistakes=2,
+    alignments=0,
 )
-_FINAL = replace(_TRIAL, steps=300, days=8)
+_TRIAL = replace(_FINAL, days=0)
 _HELD_SHARE = 0.3  # the end of each recording
 _GUARD_SECONDS = 1.4  # between the two sides, so that they share no context
 _LEAST_SECONDS = 2  # of talk and of rest, on each side
@@ -43,7 +51,7 @@ class Calibration:
     """A model fitted to one wearer.
 
     `scores` are those of a trial fit on the last 30% of each recording, which it had not met, and
-    `scores_before` the first model's there. `model` was then fitted on everything.
+    `scores_before` the first model's there. `model` and its thresholds were then fitted on everything.
     """
 
     model: Model
@@ -105,7 +113,11 @@ def calibrate(recordings: Sequence[Recording], base: Model, cued: bool = False) 
             "aloud. If the labels are from a file, check their timing"
         )
     stored = {key: round(value or 0.0, 4) for key, value in after.items()}
-    model = model_of(fitted(whole, _FINAL), scores=stored)
+    weights = fitted(whole, _FINAL)
+    everything = replace(frames, validation=frames.train | frames.validation)
+    rule = choose_rule(held_out(model_of(weights), everything), None, Rule.of(settings))
+    vars(settings).update(rule._asdict())
+    model = model_of(weights, scores=stored)
     return Calibration(model, after, before, frames.validation.sum() / frame_rate)
 
 

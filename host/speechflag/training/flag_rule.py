@@ -44,7 +44,7 @@ class Rule(NamedTuple):
 
 
 PUBLISHED_RULE = Rule(128, 128)
-USUAL_RULE = Rule(136, 88, wake_limit=254, awake_seconds=3, talk_frames=TALK_FRAMES, pause_frames=2)
+USUAL_RULE = Rule(152, 96, wake_limit=254, awake_seconds=3, talk_frames=TALK_FRAMES, pause_frames=2)
 
 
 class Held(NamedTuple):
@@ -99,7 +99,7 @@ def choose_rule(
         waits = rule.on_frames + rule.off_frames + abs(rule.pause_frames - usual.pause_frames)
         cost = _FALSE_START_COST * starts + _BREAK_COST * scores["breaks_per_utterance"]
         cost += _ONSET_COST * max(0, scores["utterance_onset_ms"]) + caution * (
-            distance + waits / 16
+            distance + waits / 32
         )
         excess = 0.0 if max_false_starts is None else max(0.0, starts - max_false_starts)
         return excess, cost - agreement(rule)
@@ -107,10 +107,9 @@ def choose_rule(
     rule = _climb(usual._replace(idle_margin=0), rank, strict=max_false_starts is not None)
     if max_false_starts is not None:
         _doubt(real, max_false_starts, missed=rank(rule)[0] > 0)
-    if days is None:
-        return rule._replace(
-            idle_margin=max(0, usual.idle_margin + usual.on - rule.on) * (usual.idle_margin > 0)
-        )
+    if days is None:  # nothing to go by, so the score that wakes the flag stays what it was
+        wake = usual.on + usual.idle_margin if usual.idle_margin else 0
+        return rule._replace(idle_margin=max(0, wake - rule.on))
     for wake in _WAKE_SCORES:
         wakings = days.tally(rule._replace(on=max(wake, rule.on))).rest.false_starts_per_hour
         if (wakings or 0) <= _WAKINGS_AN_HOUR:

@@ -28,6 +28,7 @@ STEPS_PER_DAY = 12  # making one takes about as long as these; only the progress
 class Recipe:
     steps: int
     days: int
+    day_seconds: float = 120  # each has another heart, electrodes and voice, so many are short
     learning_rate: float = 0.006
     real_excerpts: int = 12  # in each batch
     day_excerpts: int = 12
@@ -87,6 +88,7 @@ def learn(
     for day in made_up_parts(
         [training_side(*source) for source in sources],
         recipe.days,
+        recipe.day_seconds,
         recipe.day_rates or (settings.rate,),
         mains,
         recipe.habits,

@@ -13,8 +13,6 @@ from speechflag.simulation.material import material_of
 from speechflag.training.examples import Labelled, Mask, labelled_parts, seconds_where
 from speechflag_fw.settings import Settings
 
-DAY_SECONDS = 120  # each has another heart, other electrodes and another voice, so many are short
-
 
 def training_side(
     recording: Recording, parts: Sequence[Labelled], sides: Sequence[Mask]
@@ -32,6 +30,7 @@ def training_side(
 def made_up_parts(
     sources: Sequence[tuple[Recording, list[tuple[float, float]]]],
     count: int,
+    seconds: float,
     rates: Sequence[int],
     mains: tuple[int, ...],
     habits: Habits,
@@ -52,5 +51,5 @@ def made_up_parts(
         for rate, at_this_rate in zip(chosen.tolist(), counts.tolist(), strict=True):
             if material := material_of(resample(recording, rate), mains, withheld):
                 for _ in range(at_this_rate):
-                    day = made_up_day(material, random, DAY_SECONDS, mains, habits)
+                    day = made_up_day(material, random, seconds, mains, habits)
                     yield from labelled_parts(settings_for(day), day)
