@@ -54,7 +54,7 @@ def test_one_command_shows_starters_flag_against_the_emulator(tmp_path, page):
 
 def test_thresholds_are_dragged_undone_and_saved(model_file, wearer, out, page):
     with monitoring(model_file, wearer, out) as rig:
-        rig.command("thresholds?on=150&off=100")
+        rig.command("thresholds?on=150&off=100&idle_margin=80")
         rig.command("save-thresholds")
         page.open(rig.server.url)
         wait_for(lambda: page.text_of("on") == "rises at 150")
@@ -69,11 +69,13 @@ def test_thresholds_are_dragged_undone_and_saved(model_file, wearer, out, page):
         page.click("#undo-thresholds")
         wait_for(lambda: in_use() == (150, 100) and page.text_of("on") == "rises at 150")
         page.drag("#off", down_by=30 * pixels_per_score)
+        page.drag("#wake span", down_by=50 * pixels_per_score)
+        wait_for(lambda: rig.monitor.model.settings.idle_margin == 30)
         wait_for(lambda: page.evaluate("!document.getElementById('save-thresholds').disabled"))
         page.click("#save-thresholds")
         wait_for(lambda: "Saved as" in page.text_of("outcome"))
     settings = load_model(model_file).settings
-    assert (settings.on, settings.off) == (150, 70)
+    assert (settings.on, settings.off, settings.idle_margin) == (150, 70, 30)
 
 
 def test_names_labels_warnings_and_reasons_stay_text(model_file, wearer, out, page):

@@ -14,6 +14,7 @@ from speechflag.recordings import read_recording
 from speechflag.running.detection import detect
 from speechflag.running.flags import speech_intervals
 from speechflag.running.model import load_model
+from speechflag_fw.detector import Detector
 from tests.acquisition.browser import direct
 from tests.monitor.rig import monitoring
 
@@ -50,12 +51,16 @@ def test_a_browser_that_stops_reading_holds_nothing_up_and_then_gets_the_present
     assert rig.events == detect(load_model(model_file), wearer)
 
 
+# The detector keeps its first ten minutes until its kernels are compiled, and no more.
+NOT_THE_MONITORS = (type, ModuleType, FunctionType, Detector)
+
+
 def references_held(root, but):
-    """How many references can be reached from `root`, without entering code or `but`."""
+    """How many references can be reached from `root`, without entering `but`."""
     seen, waiting, count = {id(but)}, [root], 0
     while waiting:
         held = waiting.pop()
-        if id(held) not in seen and not isinstance(held, type | ModuleType | FunctionType):
+        if id(held) not in seen and not isinstance(held, NOT_THE_MONITORS):
             seen.add(id(held))
             waiting += (referents := gc.get_referents(held))
             count += len(referents)
@@ -82,11 +87,11 @@ def test_thresholds_act_at_once_and_reach_the_file_only_when_saved(model_file, w
         assert "above on" in rig.command("thresholds?on=10&off=20")["error"]
         assert "1 to 255" in rig.command("thresholds?on=256&off=20")["error"]
         assert "whole number" in rig.command("thresholds?on=high")["error"]
-        assert rig.command("thresholds?on=250&off=240") == {}
+        assert rig.command("thresholds?on=250&off=240&idle_margin=0") == {}
         rig.feed(30)
         assert model_file.read_bytes() == before.data
         assert rig.command("save-thresholds") == {"saved": str(model_file)}
-        assert rig.update()["thresholds"]["saved"] == [250, 240]
+        assert rig.update()["thresholds"]["saved"] == {"on": 250, "off": 240, "idle_margin": 0}
     assert rig.events == detect(load_model(model_file), wearer) != detect(before, wearer)
 
 

@@ -3,7 +3,7 @@
 import copy
 from collections import deque
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from speechflag.running.model import Model
 from speechflag_fw.detector import Detector
@@ -12,6 +12,18 @@ if TYPE_CHECKING:
     from speechflag_fw.events import Output
 
 _READ_BY_HEALTH = ("events", "settings", "trusted", "bad_mask")
+
+
+class Thresholds(NamedTuple):
+    """The part of a flag rule that the page can change, named as in a model's settings."""
+
+    on: int
+    off: int
+    idle_margin: int
+
+    @classmethod
+    def of(cls, model: Model) -> "Thresholds":
+        return cls(model.settings.on, model.settings.off, model.settings.idle_margin)
 
 
 class ChangeableDetector:
@@ -23,7 +35,7 @@ class ChangeableDetector:
     def __init__(self, model: Model, output: "Output") -> None:
         self._output = output
         self._detector = self._new_detector(model)
-        self._changes: deque[tuple[int, int] | Detector] = deque()
+        self._changes: deque[Thresholds | Detector] = deque()
         self._position = 0
 
     def __getattr__(self, name: str) -> Any:
@@ -31,9 +43,9 @@ class ChangeableDetector:
             raise AttributeError(name)
         return getattr(self._detector, name)
 
-    def use_thresholds(self, on: int, off: int) -> None:
+    def use_thresholds(self, thresholds: Thresholds) -> None:
         """Go on with the same net, and with its memory of the signal."""
-        self._changes.append((on, off))
+        self._changes.append(thresholds)
 
     def use_model(self, model: Model) -> None:
         """End any speech and start afresh with another model. Time goes on."""
@@ -60,9 +72,10 @@ class ChangeableDetector:
         own.settings = copy.copy(model.settings)  # its thresholds will be changed in place
         return own.detector(self._output, frames=True)
 
-    def _apply(self, change: tuple[int, int] | Detector) -> None:
-        if isinstance(change, tuple):
-            self._detector.settings.on, self._detector.settings.off = change
+    def _apply(self, change: Thresholds | Detector) -> None:
+        if isinstance(change, Thresholds):
+            settings = self._detector.settings
+            settings.on, settings.off, settings.idle_margin = change
             return
         self._detector.finish()
         change.skip(self._position)

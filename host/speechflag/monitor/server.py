@@ -6,6 +6,7 @@ from importlib.resources import files
 
 from speechflag.acquisition.page_server import PageServer, Reply, json_reply
 from speechflag.common.errors import InputError
+from speechflag.monitor.changeable import Thresholds
 from speechflag.monitor.session import Monitor
 from speechflag.monitor.views import Views
 from speechflag.monitor.warnings import Warnings
@@ -53,7 +54,8 @@ class MonitorServer(PageServer):
     def post(self, name: str, query: Mapping[str, str]) -> Reply | None:
         monitor = self._monitor
         if name == "thresholds":
-            monitor.set_thresholds(_whole_number(query, "on"), _whole_number(query, "off"))
+            given = {key: _whole_number(query, key) for key in Thresholds._fields if key in query}
+            monitor.set_thresholds(Thresholds.of(monitor.model)._replace(**given))
         elif name == "save-thresholds":
             return json_reply({"saved": str(monitor.save_thresholds())})
         elif name == "save-recording":

@@ -13,7 +13,7 @@ from speechflag.acquisition.history import SignalHistory
 from speechflag.calibration import calibrate
 from speechflag.common.errors import InputError
 from speechflag.monitor.calibrating import Calibrating
-from speechflag.monitor.changeable import ChangeableDetector
+from speechflag.monitor.changeable import ChangeableDetector, Thresholds
 from speechflag.monitor.event_log import EventLog
 from speechflag.recordings.recording import Recording
 from speechflag.running.live import model_for, run_detector
@@ -63,9 +63,9 @@ class Monitor:
         self._lock = threading.Lock()  # between the page's commands; detection never takes it
 
     @property
-    def saved_thresholds(self) -> tuple[int, int]:
-        """The `on` and `off` that the model would have if it were loaded again."""
-        return self._saved_model.settings.on, self._saved_model.settings.off
+    def saved_thresholds(self) -> Thresholds:
+        """Those that the model would have if it were loaded again."""
+        return Thresholds.of(self._saved_model)
 
     def run(self, seconds: float | None, on_first_sample: Callable[[], None]) -> None:
         """Detect until the source ends or is stopped, or for so many seconds of signal.
@@ -77,11 +77,11 @@ class Monitor:
         run_detector(self.source, self.model, detector, also, seconds, health_s=2)
         self.calibrating.wait()
 
-    def set_thresholds(self, on: int, off: int) -> None:
+    def set_thresholds(self, thresholds: Thresholds) -> None:
         """Use these from the next sample on. No file changes."""
         with self._lock:
-            self.model = self.model.with_thresholds(on, off)
-            self._detector.use_thresholds(on, off)
+            self.model = self.model.with_thresholds(**thresholds._asdict())
+            self._detector.use_thresholds(thresholds)
 
     def save_thresholds(self) -> Path:
         """Write the model with the present thresholds, and return where."""
@@ -90,8 +90,8 @@ class Monitor:
             # A file that was trained again meanwhile must not be replaced by the older model.
             if path is None or not path.is_file() or path.read_bytes() != self._saved_model.data:
                 path = self._new_file("tuned", ".tflite")
-            settings = self.model.settings
-            self._save_model(self._saved_model.with_thresholds(settings.on, settings.off), path)
+            thresholds = Thresholds.of(self.model)._asdict()
+            self._save_model(self._saved_model.with_thresholds(**thresholds), path)
             return path
 
     def save_recording(self) -> Path:

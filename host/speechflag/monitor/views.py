@@ -6,9 +6,9 @@ from typing import Any
 
 from speechflag.acquisition.electrodes import fitting_advice, verdicts_of
 from speechflag.acquisition.guide import INTRODUCTION
+from speechflag.monitor.changeable import Thresholds
 from speechflag.monitor.session import KEPT_MINUTES, Monitor
 from speechflag.monitor.warnings import Warnings
-from speechflag_fw.detector import wake_score
 from speechflag_fw.units import UV_PER_COUNT
 
 SHOWN_SECONDS = 10
@@ -63,10 +63,9 @@ class Views:
             "model": monitor.model_name,
             "used": list(settings.channels),
             "thresholds": {
-                "on": settings.on,
-                "off": settings.off,
-                "wake": wake_score(settings.on, settings.idle_margin, settings.wake_limit),
-                "saved": monitor.saved_thresholds,
+                "used": Thresholds.of(monitor.model)._asdict(),
+                "saved": monitor.saved_thresholds._asdict(),
+                "wakeLimit": settings.wake_limit,
             },
             "verdicts": verdicts,
             "advice": fitting_advice(

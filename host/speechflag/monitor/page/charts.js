@@ -9,6 +9,7 @@ const COLOURS = Object.fromEntries(
 );
 const STRIP_HEIGHT = parseFloat(style.getPropertyValue("--strip-height"));
 const TICK_SECONDS = 2;
+const LONGEST_FRAME_STEP_S = 0.2;
 
 /** A cleared canvas, measured in CSS pixels, with time along it. */
 class Chart {
@@ -22,6 +23,7 @@ class Chart {
     this.pen.clearRect(0, 0, this.width, this.height);
     this.pen.font = "12px system-ui, sans-serif";
     this.pen.textBaseline = "middle";
+    this.rate = about.rate;
     this.seconds = about.shownSeconds;
     this.span = about.shownSeconds * about.rate;
     this.oldest = now - this.span;
@@ -43,18 +45,21 @@ class Chart {
     for (let second = 0; second < this.seconds; second += TICK_SECONDS) {
       this.pen.fillRect(Math.round((second / this.seconds) * this.width), 0, 1, height);
     }
-    for (const [first, last] of flagged(frames)) {
+    for (const [first, last] of flagged(frames, this.rate)) {
       this.band(first, last, 0, height, COLOURS.speech, 0.13);
     }
   }
 }
 
+/** Whether frames are missing between two positions. The flag was off there. */
+const isGap = (earlier, later, rate) => later - earlier > LONGEST_FRAME_STEP_S * rate;
+
 /** The first and last position of each run of frames with the flag on. */
-function flagged(frames) {
+function flagged(frames, rate) {
   const runs = [];
   let wasSpeech = false;
   for (const [position, , isSpeech] of frames) {
-    if (wasSpeech) runs.at(-1)[1] = position;
+    if (wasSpeech && !isGap(runs.at(-1)[1], position, rate)) runs.at(-1)[1] = position;
     else if (isSpeech) runs.push([position, position]);
     wasSpeech = isSpeech;
   }
@@ -96,13 +101,13 @@ export function drawScore(canvas, about, frames, now, labels) {
   pen.beginPath();
   let previous = -Infinity;
   for (const [position, score] of frames) {
-    const isAfterGap = position - previous > about.rate / 2;
+    const isAfterGap = isGap(previous, position, about.rate);
     pen[isAfterGap ? "moveTo" : "lineTo"](chart.x(position), 1 + (bottom - 1) * (1 - score / 255));
     previous = position;
   }
   pen.stroke();
 
-  for (const [first, last] of flagged(frames)) {
+  for (const [first, last] of flagged(frames, about.rate)) {
     chart.band(first, last, bottom + 4, STRIP_HEIGHT - 6, COLOURS.speech);
   }
   for (const label of labels ?? []) drawLabel(chart, about.rate, bottom + STRIP_HEIGHT, label);
