@@ -141,10 +141,10 @@ def test_contact_is_shown_and_speaking_loudly_does_not_count_as_a_fault(model_fi
     wearer.microvolts[1000:, 2] += np.random.default_rng(0).normal(0, 300, 5000)
     seen = []
     with monitoring(model_file, wearer, out) as rig:
-        for _ in range(16):
-            rig.feed(1)
+        for seconds in (20, 6):
+            rig.feed(seconds)
             seen.append(rig.update())
-    assert seen[9]["verdicts"] == ["good", "railed", "good", "good"]
+    assert seen[0]["verdicts"] == ["good", "railed", "good", "good"]
     assert seen[-1]["verdicts"] == ["good", "railed", "noisy", "good"]
     assert [line[:18] for line in seen[-1]["advice"][:2]] == [
         "Channel 2 (railed)",

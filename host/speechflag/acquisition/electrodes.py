@@ -11,16 +11,32 @@ from speechflag_fw.units import UV_PER_COUNT
 DEAD = ("railed", "flat")  # verdicts that leave no signal at all
 
 
-def verdicts_of(history: SignalHistory, board: str | None) -> list[str]:
-    """Each channel's verdict on the newest signal, or nothing while too little has arrived."""
-    _, counts, present = history.excerpt(most_seconds=WINDOW_S)
+def verdicts_of(history: SignalHistory, board: str | None, noisy_for_s: int = 20) -> list[str]:
+    """Each channel's verdict on the newest signal, or nothing while too little has arrived.
+
+    Speaking is noisy too, so a channel is called noisy only if it has had no quiet moment in the
+    last `noisy_for_s` seconds.
+    """
+    _, counts, present = history.excerpt(most_seconds=noisy_for_s)
     rate = history.layout.rate
-    if 2 * present.sum() < WINDOW_S * rate:
-        return []
     full_scale_uv = FULL_SCALE_UV[board or "cyton"]  # a Cyton's range is the detector's
-    seconds = np.flatnonzero(present) / rate
-    microvolts = counts[present].astype(np.float64) * UV_PER_COUNT
-    return [each.verdict for each in measure_contact(seconds, microvolts, rate, full_scale_uv)]
+
+    def judged(end: int) -> list[str]:
+        first = max(0, end - WINDOW_S * rate)
+        rows = np.flatnonzero(present[first:end])
+        if 2 * len(rows) < WINDOW_S * rate:
+            return []
+        microvolts = counts[first + rows].astype(np.float64) * UV_PER_COUNT
+        return [c.verdict for c in measure_contact(rows / rate, microvolts, rate, full_scale_uv)]
+
+    verdicts = judged(len(present))
+    for end in range(len(present) - WINDOW_S * rate, 0, -WINDOW_S * rate):
+        if "noisy" not in verdicts:
+            break
+        for column, earlier in enumerate(judged(end)):
+            if (verdicts[column], earlier) == ("noisy", "good"):
+                verdicts[column] = "good"
+    return verdicts
 
 
 def advice_for(verdicts: Mapping[int, str]) -> list[str]:

@@ -8,11 +8,13 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from speechflag.acquisition.conductor import PAUSE, Conductor
-from speechflag.acquisition.contact import ContactMeter
-from speechflag.acquisition.electrodes import DEAD
+from speechflag.acquisition.electrodes import DEAD, verdicts_of
 from speechflag.acquisition.feed import BoardFeed, Sample
 from speechflag.acquisition.folder import describe_dataset
+from speechflag.acquisition.history import SignalHistory
 from speechflag.acquisition.listener import Listener
 from speechflag.acquisition.microphone import SoundSource, open_sound_source
 from speechflag.acquisition.prompt_server import PromptServer
@@ -23,12 +25,16 @@ from speechflag.acquisition.take import MAX_HOURS, Take
 from speechflag.acquisition.writer import TakeWriter
 from speechflag.common.wiring import wiring_of
 from speechflag.recordings import ReadOptions
+from speechflag.recordings.channels import numbered
+from speechflag.recordings.recording import Recording
+from speechflag_fw.boards import SPECS
 from speechflag_fw.ports.cpython.signals import stop_on_signals
 
 log = logging.getLogger(__name__)
 
 _TICK_S = 0.02
 _MEASURE_CONTACT_EVERY_S = 1.0
+_NOISY_FOR_S = 8  # longer than the few words that test the microphone
 # A board that is only out of range streams on, and starting it again would lose over a second.
 _PATIENCE_MS = 20_000
 _PROGRESS_LINES = 4  # in the terminal, for each take
@@ -67,6 +73,11 @@ def run_session(request: TakeRequest) -> None:
         _Session(request, feed, sound, server, stimuli).run()
 
 
+def _layout(board: str) -> Recording:
+    spec = SPECS[board]
+    return Recording(np.zeros((0, spec.channels)), spec.rate, numbered(spec.channels))
+
+
 class _Session:
     def __init__(
         self,
@@ -82,7 +93,7 @@ class _Session:
         self._server = server
         self._stimuli = stimuli
         self._conductor = Conductor(request.trials)
-        self._meter = ContactMeter(request.board, feed.rate)
+        self._history = SignalHistory(_layout(request.board), _NOISY_FOR_S)
         self._listener = Listener(sound.rate)
         self._writer: TakeWriter | None = None
         self._end_position = math.inf  # where the take reaches its greatest length
@@ -165,15 +176,18 @@ class _Session:
         log.info("Recording %s. Ctrl-C finishes early", request.take.signal)
 
     def _measure_contact(self, samples: Sequence[Sample]) -> None:
-        self._meter.add(samples)
+        for sample in samples:
+            if lost := sample.position - self._history.position:
+                self._history.skip(lost)
+            self._history.push(sample.counts)
         now = self._feed.now()
         if self._feed.trouble:
             self._verdicts = {}
         elif now - self._contact_measured_at >= _MEASURE_CONTACT_EVERY_S and (
-            contacts := self._meter.measure()
+            verdicts := verdicts_of(self._history, self._request.board, _NOISY_FOR_S)
         ):
             self._contact_measured_at = now
-            self._verdicts = {column: contacts[column].verdict for column in self._request.columns}
+            self._verdicts = {column: verdicts[column] for column in self._request.columns}
 
     def _advance_prompts(self, writer: TakeWriter) -> None:
         trouble = self._feed.trouble

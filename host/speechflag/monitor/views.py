@@ -1,7 +1,6 @@
 """What the page is told, as JSON objects."""
 
 import threading
-from collections import deque
 from typing import Any
 
 from speechflag.acquisition.electrodes import fitting_advice, verdicts_of
@@ -13,8 +12,6 @@ from speechflag_fw.units import UV_PER_COUNT
 
 SHOWN_SECONDS = 10
 _SENT_SECONDS = SHOWN_SECONDS + 2  # the page's filters settle out of sight
-# Speaking is noisy too, so an electrode is called noisy only after this many seconds of it.
-_NOISY_FOR_S = 8
 
 
 class Views:
@@ -24,7 +21,7 @@ class Views:
         self._monitor = monitor
         self._warnings = warnings
         self._measured_second = -1
-        self._recent_verdicts: deque[list[str]] = deque(maxlen=_NOISY_FOR_S)
+        self._measured: list[str] = []
         self._lock = threading.Lock()
 
     def about(self) -> dict[str, Any]:
@@ -81,14 +78,8 @@ class Views:
         with self._lock:
             if (second := history.position // history.layout.rate) != self._measured_second:
                 self._measured_second = second
-                self._recent_verdicts.append(verdicts_of(history, self._monitor.source.board))
-            recent = list(self._recent_verdicts)
-        return [
-            "good"
-            if verdict == "noisy" and any(past and past[column] == "good" for past in recent)
-            else verdict
-            for column, verdict in enumerate(recent[-1])
-        ]
+                self._measured = verdicts_of(history, self._monitor.source.board)
+            return self._measured
 
     def _labels(self, end: int) -> list[tuple[float, float, str, bool]]:
         """A played recording's own labels in sight: start, end, text, and whether it is speech."""
