@@ -5,7 +5,7 @@ in a 64-bit MicroPython: every value is one word, loads are unsigned, and sums w
 this module as a process of its own, so that no other process pays for importing Numba.
 """
 
-# mypy: disable-error-code="misc, untyped-decorator, call-arg"
+# mypy: disable-error-code="misc, untyped-decorator, call-arg, call-overload"
 
 import inspect
 import operator
