@@ -49,7 +49,9 @@ def play(make_command, recording, paced):
                 for event in events:
                     if event["event"] == "frame":
                         last = event["sample"]
-                        delays_ms.append(1000 * (now - sent_at[bisect_right(sent_rows, last)]))
+                        # After a stall, `run` counts rows as lost that were never sent.
+                        if (burst := bisect_right(sent_rows, last)) < len(sent_at):
+                            delays_ms.append(1000 * (now - sent_at[burst]))
                 emulator.advance(now)
                 if ready_s is None and emulator.wire.in_use:
                     ready_s = time.monotonic() - began
