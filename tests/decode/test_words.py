@@ -13,7 +13,7 @@ from speechflag.bench.emulation import emulate
 from speechflag.cli import main
 from speechflag.common.errors import InputError
 from speechflag.decode.folds import make_folds
-from speechflag.decode.live import word_detector
+from speechflag.decode.live import _WordDetector, word_detector
 from speechflag.decode.tasks import Choice, prepare
 from speechflag.decode.words import examples, features, gate, training
 from speechflag.decode.words.model import load_words, parse_words
@@ -264,6 +264,16 @@ def test_recordings_of_other_talk_teach_none_of_these_unless_their_wearer_is_lef
 def test_a_word_model_for_another_board_is_refused(words_path, settings, message):
     with pytest.raises(InputError, match=message):
         word_detector(words_path, settings, Scripted(), Scripted())
+
+
+@pytest.mark.parametrize("mains", [50, 60])
+def test_hum_that_the_word_model_leaves_gets_one_warning(words_path, mains, caplog):
+    script, recording = Scripted(), spoken_words(10, seed=0)
+    words = replace(load_words(words_path), mains=mains)
+    detector = _WordDetector(words, Settings(250, (0, 1, 2, 3), 10), script, script, False)
+    for row in recording.counts().tolist():
+        detector.push(row)
+    assert caplog.text.count("50 Hz mains hum") == (mains == 60)
 
 
 def test_a_foreign_newer_or_damaged_word_model_is_refused(words_path, trained_model):

@@ -1,5 +1,6 @@
 """A detector that names the words after each end of speech. It runs on the light install."""
 
+import logging
 from array import array
 from collections import deque
 from pathlib import Path
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from speechflag.common.errors import InputError
 from speechflag.decode.words.model import WordModel, load_words
 from speechflag.decode.words.spotting import Spotter
+from speechflag.recordings.hum import HumWatcher
 from speechflag.running.model import Model
 from speechflag_fw import events
 from speechflag_fw.detector import Detector
@@ -19,6 +21,8 @@ from speechflag_fw.units import LOST, UV_PER_COUNT
 
 if TYPE_CHECKING:
     from speechflag_fw.detector import Pipeline
+
+_log = logging.getLogger(__name__)
 
 WORD = b"word"
 
@@ -67,10 +71,13 @@ class _Tap:
         self._length = words.rows
         self._pipeline = pipeline
         self._columns = words.columns
+        self._hum = HumWatcher(words.rate, words.mains) if words.mains else None
 
     def step_rows(self, rows: "array[int]", first: int, width: int) -> int:
         for at in range(first, first + self._hop * width, width):
             self._keep([rows[at + column] for column in self._columns])
+        if self._hum and self._rows:
+            self._watch_hum(self._hum)
         score = self._pipeline.step_rows(rows, first, width)
         self.bad_mask = self._pipeline.bad_mask
         return score
@@ -80,16 +87,28 @@ class _Tap:
         counts = np.array(self._rows or [[0] * len(self._columns)])
         return np.pad(counts, ((self._length - len(counts), 0), (0, 0)), "reflect") * UV_PER_COUNT
 
+    def reset(self) -> None:
+        self._pipeline.reset()
+        self._rows.clear()
+
+    def _watch_hum(self, watcher: HumWatcher) -> None:
+        """The word model may remove another hum than the detector does."""
+        newest = [self._rows[at] for at in range(-min(self._hop, len(self._rows)), 0)]
+        if watcher.feed(np.array(newest) * UV_PER_COUNT):
+            _log.warning(
+                "warning: the signal has %d Hz mains hum, which the word model does not remove, "
+                "so it will name words less well. Train one on recordings made here",
+                watcher.found,
+            )
+        if watcher.found:
+            self._hum = None
+
     def _keep(self, counts: list[int]) -> None:
         self.count += 1
         if LOST not in counts:
             self._rows.append(counts)
         elif self._rows:  # as the readers fill a gap
             self._rows.append(self._rows[-1])
-
-    def reset(self) -> None:
-        self._pipeline.reset()
-        self._rows.clear()
 
 
 class _WordDetector(Detector):
