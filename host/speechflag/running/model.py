@@ -126,7 +126,7 @@ class Model:
             )
         if pause_frames is not None:
             settings.talk_frames = settings.talk_frames or TALK_FRAMES
-        elif settings.talk_frames:  # a sentence never ends sooner than a word would
+        elif off_frames and settings.talk_frames:  # a sentence ends no sooner than a word
             settings.pause_frames = max(settings.pause_frames, settings.off_frames)
         if vars(settings) == vars(self.settings):
             return self
