@@ -51,7 +51,7 @@ class Calibration:
     """A model fitted to one wearer.
 
     `scores` are those of a trial fit on the last 30% of each recording, which it had not met, and
-    `scores_before` the first model's there. `model` and its thresholds were then fitted on everything.
+    `scores_before` are the first model's there. `model` was then fitted on everything.
     """
 
     model: Model

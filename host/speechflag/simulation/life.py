@@ -9,7 +9,15 @@ from collections.abc import Callable
 import numpy as np
 
 from speechflag.simulation.face import Face
-from speechflag.simulation.noise import Signal, add_at, bump, log_uniform, plateau, wander
+from speechflag.simulation.noise import (
+    Signal,
+    add_at,
+    band_noise,
+    bump,
+    log_uniform,
+    plateau,
+    wander,
+)
 
 
 def heartbeat(face: Face) -> None:
@@ -72,6 +80,16 @@ def tone(face: Face) -> None:
         gap = 1 / random.uniform(6, 14)
         for at in np.arange(now, now + log_uniform(random, 1, 15), gap):
             face.move(at + gap * random.normal(0, 0.1), spike)
+
+
+def brain_rhythms(face: Face) -> None:
+    """Alpha and its neighbours, which wax and wane, most of all on the scalp."""
+    random, rate, samples = face.random, face.rate, face.shape[0]
+    hertz = log_uniform(random, 6, 20)
+    waves = band_noise(random, (samples, 2), rate, 0.9 * hertz, 1.1 * hertz)
+    swell = np.exp(0.7 * wander(random, (samples, 2), rate * log_uniform(random, 0.3, 3)))
+    reach = np.stack([face.reach(signed=True), face.reach(signed=True)])
+    face.move(0, (waves * swell) @ reach * log_uniform(random, 0.2, 2))
 
 
 def electrode_pops(face: Face) -> None:
@@ -158,6 +176,7 @@ BACKGROUND: tuple[tuple[Callable[[Face], None], float], ...] = (
     (heartbeat, 0.7),
     (blinks, 0.6),
     (tone, 0.8),
+    (brain_rhythms, 0.25),
     (electrode_pops, 0.5),
     (cable_sway, 0.5),
 )

@@ -35,6 +35,7 @@ _FOR_ANY_WEARER = Recipe(
     days=450,
     real_excerpts=10,
     day_excerpts=14,
+    edge_weight=1,  # its real data has no sentences
     variation=Variation(swap=0.25, swap_all=0.5),
     habits=Habits(any_face=True),
     day_rates=(250, 250, 250, 200, 200, 125),
@@ -210,7 +211,8 @@ def _recipe(preset: Preset, corpus: corpora.Corpus, adapting: bool) -> Recipe:
     if preset.any_wearer:
         return _FOR_ANY_WEARER
     minutes = sum(each.duration for each in corpus.recordings) / 60
-    recipe = Recipe(int(np.clip(200 * minutes, 700, 4000)), int(np.clip(10 * minutes, 30, 240)))
+    recipe = Recipe(int(np.clip(200 * minutes, 700, 4000)), int(np.clip(10 * minutes, 30, 200)))
     if corpus.pooled:
-        return replace(recipe, variation=Variation(swap=0.15), habits=Habits(any_face=True))
+        habits = Habits(any_face=True, talkative=0.4)
+        return replace(recipe, mistakes=2, variation=Variation(swap=0.15), habits=habits)
     return recipe

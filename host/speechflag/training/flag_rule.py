@@ -131,7 +131,10 @@ def _climb(rule: Rule, rank: Callable[[Rule], tuple[float, float]], strict: bool
         nearby += [rule._replace(off_frames=wait) for wait in (1, 2)]
         if rule.talk_frames:
             nearby += [rule._replace(pause_frames=wait) for wait in (1, 2, 3, 4, 6)]
-        best = min(nearby, key=rank)
+        sensible = [
+            each for each in nearby if not each.talk_frames or each.pause_frames >= each.off_frames
+        ]
+        best = min(sensible or nearby, key=rank)
         if best == rule:
             return rule
         rule = best

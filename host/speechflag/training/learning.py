@@ -33,6 +33,7 @@ class Recipe:
     real_excerpts: int = 12  # in each batch
     day_excerpts: int = 12
     mistakes: int = 3  # of the days' excerpts
+    edge_weight: float = 0.2  # made-up talk starts and ends in its own way; real talk knows better
     alignments: int = 2
     variation: Variation = field(default_factory=Variation)
     habits: Habits = field(default_factory=Habits)
@@ -104,7 +105,7 @@ def learn(
     varied = tabulate(taught, _sides(taught, True), shape.window, augmenter.rewired)
     lessons = [
         varied_real(recipe.real_excerpts),
-        day_lesson(varied, recipe.day_excerpts, recipe.mistakes),
+        day_lesson(varied, recipe.day_excerpts, recipe.mistakes, recipe.edge_weight),
     ]
     return train(lessons, recipe.steps), tabulate(held, _sides(held, False), shape.window)
 

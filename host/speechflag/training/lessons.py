@@ -11,6 +11,7 @@ from speechflag.training.float_net import Floats
 
 _BRIDGED_FRAMES = 5  # a shorter pause lies within talk, and the flag should stay up through it
 _SENTENCE_FRAMES = 30
+_EDGE_FRAMES = 5
 _ONSET_FRAMES = 3
 _ONSET_WEIGHT = 2.0
 _UNTOLD_FRAMES = 22  # for so long, a bite or a swallow looks like a word
@@ -40,13 +41,15 @@ def real_lesson(examples: Examples, excerpts: int) -> Lesson:
     return Lesson(examples.inputs, truth.astype(np.float32), importance, ~truth, excerpts, 0)
 
 
-def day_lesson(examples: Examples, excerpts: int, mistakes: int) -> Lesson:
-    """Rest and the first word after it count most."""
+def day_lesson(examples: Examples, excerpts: int, mistakes: int, edge_weight: float) -> Lesson:
+    """Rest and the first word after it count most, and the edges of speech by `edge_weight`."""
     truth = _wanted_flag(examples)
     importance = examples.train * _emphasis(examples, truth)
     at_rest = examples.train.copy()
     for start, stop in runs(truth | examples.busy):
         at_rest[max(0, start - _SETTLING_FRAMES) : stop + _SETTLING_FRAMES] = False
+    for edge in runs(truth).ravel():
+        importance[max(0, edge - _EDGE_FRAMES) : edge + _EDGE_FRAMES] *= edge_weight
     importance[at_rest] *= _WAKING_WEIGHT
     for start, stop in runs(~truth):
         if stop - start >= _SILENCE_FRAMES:
