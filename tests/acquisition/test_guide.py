@@ -5,8 +5,10 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+import speechflag
 from speechflag.acquisition.conductor import PAUSE
 from speechflag.acquisition.guide import Guide
+from speechflag.bench import emulation
 from speechflag.bench.emulation import emulate
 from speechflag.cli.guided import guided_recording
 from speechflag.cli.source_options import add_signal_options, add_source_options
@@ -43,6 +45,16 @@ def test_two_minutes_in_a_terminal_give_a_recording_labelled_with_what_was_asked
     assert acts == {(a, late): 1 for a in ("chewing", "blinking", "head turns") for late in (0, 1)}
     everything = sorted([*recording.labels, *recording.activities])
     assert all(a.end + 0.9 < b.start for a, b in pairwise(everything))
+
+
+def test_the_simulated_wearer_talks_when_prompted(monkeypatch):
+    monkeypatch.setattr(emulation, "emulate", lambda wearer, board, paced: emulate(wearer, board))
+    parser = argparse.ArgumentParser()
+    add_source_options(parser)
+    add_signal_options(parser)
+    recording = guided_recording(parser.parse_args(["--simulate"]))
+    assert len(recording.labels) == 12
+    assert speechflag.evaluate("starter", recording)["balanced_accuracy"] > 0.8
 
 
 def test_electrodes_without_contact_are_refused_before_the_first_sentence(capsys):

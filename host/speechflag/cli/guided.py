@@ -11,6 +11,7 @@ from speechflag.acquisition.conductor import PAUSE
 from speechflag.acquisition.electrodes import DEAD, fitting_advice, verdicts_of
 from speechflag.acquisition.guide import INTRODUCTION, Guide
 from speechflag.acquisition.protocols import Prompt
+from speechflag.acquisition.rehearsal import prompted_wearer
 from speechflag.cli.source_options import open_source
 from speechflag.cli.view import takes_escapes
 from speechflag.common.errors import DeviceError
@@ -32,7 +33,7 @@ def guided_recording(args: argparse.Namespace) -> Recording:
     recording's labels are the times of the prompts to read, and its activities the other acts.
     Raises DeviceError if no electrode has contact or the signal ends early.
     """
-    with open_source(args) as source:
+    with open_source(args, wearer=prompted_wearer) as source:
         layout = source.layout()
         layout = replace(layout, mains=args.mains or layout.mains)
         if args.channels is not None:
@@ -45,7 +46,9 @@ def guided_recording(args: argparse.Namespace) -> Recording:
             source.run(Tee(guide, prompter))
     if prompter.refusal:
         raise DeviceError(prompter.refusal)
-    return guide.recording()
+    recording = guide.recording()
+    print("That was the last prompt. Fitting the model...", file=sys.stderr)
+    return recording
 
 
 def _introduce(guide: Guide) -> None:

@@ -1,7 +1,7 @@
 """The options that choose a live source, for `run`, `monitor` and `calibrate`."""
 
 import argparse
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,12 +11,15 @@ from speechflag.cli.board_options import add_link_options, link_options
 from speechflag.cli.options import read_options
 from speechflag.common.errors import InputError
 from speechflag.recordings.options import ReadOptions
+from speechflag.recordings.recording import Recording
 from speechflag.running.sources.board import BoardSource
 from speechflag.running.sources.source import Source
 from speechflag_fw import config as device_config
 from speechflag_fw.boards import SPECS
 
 _SIMULATED_SECONDS = 600
+
+Wearer = Callable[[int, int, int], Recording]  # from the channel count, the rate and the mains
 
 
 def add_source_options(parser: argparse.ArgumentParser) -> None:
@@ -44,7 +47,7 @@ def add_source_options(parser: argparse.ArgumentParser) -> None:
     other.add_argument(
         "--simulate",
         action="store_true",
-        help="ten minutes of a simulated wearer, on an emulated board",
+        help="up to ten minutes of a simulated wearer, on an emulated board",
     )
     add_link_options(parser)
 
@@ -77,17 +80,19 @@ def open_source(
     config: Mapping[str, Any] | None = None,
     persistent: bool = False,
     repeat: bool = False,
+    wearer: Wearer | None = None,
 ) -> Iterator[Source]:
     """The source that the flags name, or else the board of a device's `config`.
 
     A `persistent` board is waited for. With `repeat`, a file starts again at its end.
+    `wearer` makes the signal for `--simulate`; by default it talks and rests at random.
     """
     other = _other_source(args)
     options = read_options(args)
     with ExitStack() as cleanup:
         source: Source
         if other in (None, "--simulate"):
-            source = _board(args, config or {}, options, persistent, cleanup)
+            source = _board(args, config or {}, options, persistent, wearer or _wearer, cleanup)
         else:
             _refuse_board_options(args, str(other))
             source = _stream_or_file(args, options, repeat)
@@ -110,6 +115,7 @@ def _board(
     config: Mapping[str, Any],
     options: ReadOptions,
     persistent: bool,
+    simulate: Wearer,
     cleanup: ExitStack,
 ) -> BoardSource:
     board = args.board or config.get("board") or ("cyton" if args.simulate else None)
@@ -130,16 +136,21 @@ def _board(
     if args.port:
         raise InputError("--simulate brings its own port. Remove --port")
     from speechflag.bench.emulation import emulate
-    from speechflag.simulation.wearer import simulate_wearer
 
     mains = options.mains or 50
-    wearer = simulate_wearer(_SIMULATED_SECONDS, channels, rate, mains, life=True)
+    wearer = simulate(channels, rate, mains)
     emulator = cleanup.enter_context(
         emulate(wearer, board, paced=True, **link_options(args, board))
     )
     source = BoardSource(board, {**link, "port": emulator.port})
     source.name, source.mains, source.recording = f"the simulated {board}", mains, wearer
     return source
+
+
+def _wearer(channels: int, rate: int, mains: int) -> Recording:
+    from speechflag.simulation.wearer import simulate_wearer
+
+    return simulate_wearer(_SIMULATED_SECONDS, channels, rate, mains, life=True)
 
 
 def _refuse_board_options(args: argparse.Namespace, flag: str) -> None:
