@@ -70,7 +70,7 @@ def test_the_manuals_pi_raises_its_pin_and_tells_a_broker_from_within_the_sandbo
     example = toml_examples(ROOT / "docs/how-to/raspberry-pi.md")[0]
     try:
         with (
-            emulate(simulate_wearer(40, 8, 250, seed=3), "cyton") as board,
+            emulate(simulate_wearer(40, 8, 250, seed=3), "cyton", inputs="differential") as board,
             broker.subscription("speechflag/ada/state") as told,
         ):
             board.board.reachable = False  # until the broker is connected

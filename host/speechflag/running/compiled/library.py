@@ -151,7 +151,7 @@ def _choice() -> str:
         return choice
     if choice == "compiled":
         raise InputError(
-            f"{CHOICE}=compiled needs Numba and a 64-bit Python: pip install 'speechflag[fast]'"
+            f"{CHOICE}=compiled needs Numba and a 64-bit Python: pip install '.[fast]'"
         )
     return "numpy"
 
