@@ -1,8 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.signal import welch
 
 from speechflag.recordings import read_recording
+from speechflag.simulation.days import Habits, made_up_day
+from speechflag.simulation.life import ACTIVITIES
+from speechflag.simulation.material import material_of
 from speechflag.simulation.wearer import simulate_wearer, write_recording
 
 
@@ -33,3 +38,28 @@ def test_a_written_take_reads_back_the_same(tmp_path, channels, rate):
     assert np.array_equal(read.counts(), take.counts())
     assert (read.rate, read.labels, read.gaps) == (rate, take.labels, ())
     assert read.channel_names == take.channel_names
+
+
+def test_a_wearer_with_a_life_says_sentences_and_does_other_things(tmp_path):
+    take = simulate_wearer(300, 4, 250, life=True)
+    write_recording(take, tmp_path / "take.txt")
+    assert read_recording(tmp_path / "take.txt").activities == take.activities
+    assert {each.text for each in take.activities} == set(ACTIVITIES)
+    assert max(end - start for start, end, _ in take.labels) > 3
+
+
+def test_a_made_up_day_keeps_labels_on_the_words_and_takes_nothing_withheld():
+    take = simulate_wearer(200, 2, 250)
+    time = np.arange(len(take.microvolts)) / 250
+    # Each word carries a tone, and another one in the half that is withheld.
+    tone = 400 * np.sin(2 * np.pi * np.where(time < 100, 30, 80) * time) * take.speech_mask()
+    marked = replace(take, microvolts=take.microvolts + tone[:, None])
+    material = material_of(marked, (50,), withheld=[(100, 200)])
+    habits = Habits(made_up_speech=0, activity=0, talkative=0)
+    for seed in range(3):
+        day = made_up_day(material, np.random.default_rng(seed), 120, (50,), habits)
+        speech = day.speech_mask()
+        hertz, talk = welch(day.microvolts[speech, 1], 250, nperseg=50)
+        _, rest = welch(day.microvolts[~speech, 1], 250, nperseg=50)
+        assert talk[hertz == 30] > 5 * max(rest[hertz == 30], talk[hertz == 80])
+        assert np.diff([label.start for label in day.labels]).std() > 1

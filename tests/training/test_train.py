@@ -76,11 +76,14 @@ def test_labels_unrelated_to_the_signal_score_at_chance():
     ] == pytest.approx(0.5, abs=0.07)
 
 
-def test_long_silence_after_speech_starts_nothing(fitted, take):
-    quiet = take.microvolts[-1] + np.random.default_rng(0).normal(0, 10, (300 * 125, 2))
-    traced = trace(fitted.model, replace(take, microvolts=np.vstack([take.microvolts, quiet])))
+def test_a_heartbeat_that_the_recordings_lacked_starts_nothing(fitted, take):
+    time = np.arange(300 * 125) / 125
+    heart = 90 * np.exp(-(((time % 0.83 - 0.4) / 0.012) ** 2))[:, None]
+    noise = np.random.default_rng(0).normal(0, 10, (len(time), 2))
+    rest = take.microvolts[-1] + noise + heart
+    traced = trace(fitted.model, replace(take, microvolts=np.vstack([take.microvolts, rest])))
     flag = traced.speech[traced.sample > len(take.microvolts)]
-    assert false_starts(np.zeros_like(flag), flag) <= 5
+    assert false_starts(np.zeros_like(flag), flag) <= 2
 
 
 def test_adapting_teaches_a_model_a_new_wearer(fitted, tmp_path):
@@ -134,7 +137,7 @@ def test_a_model_for_another_board_takes_its_rate_and_inputs(caplog):
         ({"labels": ()}, "one class: none marks speech"),
         ({"labels": (Interval(0, 90),)}, "one class: all is speech"),
         ({"labels": (Interval(30, 30.2),)}, "too little to train"),
-        ({"rate": 1000}, "--target-rate"),
+        ({"rate": 100}, "--target-rate"),
         ({"microvolts": np.zeros((9000, 2))}, "every channel is railed or flat"),
     ],
 )
@@ -144,16 +147,23 @@ def test_data_that_cannot_teach_is_refused(take, change, message):
 
 
 @pytest.mark.parametrize(
-    ("change", "message"),
+    ("change", "preset", "message"),
     [
-        ({"rate": 250}, "--target-rate"),
-        ({"mains": 60}, "removes one"),
-        ({"channel_names": ("F7", "F8")}, "lacks ch1"),
+        ({"rate": 128}, "default", "--target-rate"),
+        ({"channel_names": ("F7", "F8")}, "paper", "lacks ch1"),
     ],
 )
-def test_recordings_that_disagree_are_refused(take, change, message):
+def test_recordings_that_disagree_are_refused(take, change, preset, message):
     with pytest.raises(speechflag.InputError, match=message):
-        speechflag.train([take, replace(take, **change)])
+        speechflag.train([take, replace(take, **change)], preset=preset)
+
+
+def test_one_data_set_may_mix_montages_and_mains(take):
+    other = replace(simulate_wearer(60, 3, mains=60, seed=3), channel_names=("chin", "lip", "jaw"))
+    model = speechflag.train([take, other], preset="lite")
+    assert model.mains == (50, 60)
+    for channels, mains in ((2, 60), (5, 50)):
+        assert scores(model, simulate_wearer(60, channels, mains=mains, seed=7))["f1"] > 0.8
 
 
 def test_a_recording_is_never_overwritten_by_a_model(cli, take, tmp_path):

@@ -33,7 +33,7 @@ _CLEAR_MUSCLE = 2.5  # times the noise at rest
 
 @dataclass(frozen=True)
 class Habits:
-    """How a day is spent. The last three are relative chances of what follows a rest."""
+    """How a day is spent. The two kinds of speech and `activity` are what may follow a rest."""
 
     any_face: bool = False  # made-up talk may show on any channel, not only where the wearer's did
     longest_rest_s: float = 20
@@ -41,6 +41,7 @@ class Habits:
     made_up_speech: float = 0.4
     activity: float = 0.15
     talkative: float = 0.25  # the share of days that are one long conversation, with no rest at all
+    faintest_talk: float = 1.3  # in such a conversation, as a multiple of the noise at rest
 
 
 def made_up_day(
@@ -89,7 +90,7 @@ class _Day:
         self._speech = np.zeros(face.shape[0], np.float32)
         self._activities: list[Interval] = []
         if habits.any_face:
-            self._talker = any_talker(face, *((1.3, 10) if talkative else (1.8, 20)))
+            self._talker = any_talker(face, *((habits.faintest_talk, 10) if talkative else (1.8, 20)))
         else:
             jitter = np.exp(random.normal(0, 0.3, (2, 1)) + random.normal(0, 0.2, face.shape[1]))
             self._talker = Talker(face, *(jitter * [material.effort, material.movement]))

@@ -2,7 +2,7 @@
 
 A cue's distance from the movement differs by file and drifts within one. A half-trained net shows
 where the words are, and each stretch of labels slides a little to agree with it, keeping the
-mean timing. Labels that are already right stay put. Validation and test labels never move.
+mean timing. Labels that fit no better for it stay put. Validation and test labels never move.
 """
 
 import numpy as np
