@@ -93,10 +93,19 @@ def _never_fail_to_encode() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
 
 
+def _multiply_on_one_thread() -> None:
+    """Our matrices are small, and on a busy computer OpenBLAS's threads mostly wait for each other.
+
+    With them, a calibration of seconds can take minutes. This must run before NumPy is imported.
+    """
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     _never_fail_to_encode()
+    _multiply_on_one_thread()
     log = logging.getLogger("speechflag")
     handler = logging.StreamHandler(sys.stderr)
     if takes_escapes(sys.stderr):  # a message takes the place of `run`'s status line
