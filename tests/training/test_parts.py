@@ -70,7 +70,8 @@ def test_the_gradient_is_the_slope_of_the_loss(shape):
 
 
 @pytest.mark.parametrize(
-    ("delays", "moves"), [((0, 0), (0, 0)), ((3, -3), (3, -3)), ((4, -2), (3, -3)), ((2, 2), (0, 0))]
+    ("delays", "moves"),
+    [((0, 0), (0, 0)), ((3, -3), (3, -3)), ((4, -2), (3, -3)), ((2, 2), (0, 0))],
 )
 def test_alignment_evens_out_training_labels_and_keeps_their_mean_timing(delays, moves):
     cue = np.repeat(np.random.default_rng(0).random(100) < 0.5, 20)

@@ -42,6 +42,7 @@ class Habits:
     activity: float = 0.15
     talkative: float = 0.25  # the share of days that are one long conversation, with no rest at all
     faintest_talk: float = 1.3  # in such a conversation, as a multiple of the noise at rest
+    tense: float = 0  # the share of days on which the noise at rest is itself mostly muscle
 
 
 def made_up_day(
@@ -54,11 +55,16 @@ def made_up_day(
     """A labelled recording with the material's channels. `mains` are the hums that it may hold."""
     talkative = random.random() < habits.talkative
     lowest_hz = 0.0
-    if habits.any_face and random.random() < _WITHOUT_SLOW_WAVES:
+    tense = habits.tense > 0 and random.random() < habits.tense
+    if tense:  # the wearer's own utterances would bring their own kind of rest along
+        material = replace(material, utterances=material.utterances[:0])
+    elif habits.any_face and random.random() < _WITHOUT_SLOW_WAVES:
         lowest_hz = log_uniform(random, 5, 30)
         if material.effort.max() < _CLEAR_MUSCLE:  # nothing would be left of these utterances
             material = replace(material, utterances=material.utterances[:0])
     day = _Day(material, random, seconds, habits, talkative)
+    if tense:
+        day.tense_up()
     while talkative and day.now < seconds:
         day.converse()
     chances = np.array([habits.own_speech, habits.made_up_speech, habits.activity])
@@ -77,6 +83,7 @@ class _Day:
         self, material: Material, random: Random, seconds: float, habits: Habits, talkative: bool
     ) -> None:
         self._talkative = talkative
+        self._own_rest = 1.0
         self._own_voice = len(material.utterances) > 0 and random.random() < 0.5
         self.now = 0.0
         self._material = material
@@ -90,7 +97,9 @@ class _Day:
         self._speech = np.zeros(face.shape[0], np.float32)
         self._activities: list[Interval] = []
         if habits.any_face:
-            self._talker = any_talker(face, *((habits.faintest_talk, 10) if talkative else (1.8, 20)))
+            self._talker = any_talker(
+                face, *((habits.faintest_talk, 10) if talkative else (1.8, 20))
+            )
         else:
             jitter = np.exp(random.normal(0, 0.3, (2, 1)) + random.normal(0, 0.2, face.shape[1]))
             self._talker = Talker(face, *(jitter * [material.effort, material.movement]))
@@ -110,6 +119,12 @@ class _Day:
         self._activities.append(Interval(start, end, name))
         if name != "walking" or self._random.random() < 0.7:  # people also talk as they walk
             self.now = end
+
+    def tense_up(self) -> None:
+        """Make rest differ from talk in its size and course alone, and not in its colour."""
+        self._own_rest = log_uniform(self._random, 0.02, 0.3)
+        self._face.broadband = log_uniform(self._random, 0.05, 0.4)
+        self._face.tense(0, np.ones(self._face.shape, np.float32))
 
     def converse(self) -> None:
         if self._own_voice:
@@ -166,7 +181,7 @@ class _Day:
         life.hum(face, mains)
         gains = np.exp(random.normal(0, 0.4) + random.normal(0, 0.2, face.shape[1]))
         edges = np.flatnonzero(np.diff(self._speech > 0, prepend=False, append=False))
-        signal = signal + face.signal()
+        signal = self._own_rest * signal + face.signal()
         if lowest_hz:
             signal = high_passed(signal, self._rate, lowest_hz) * random.uniform(1, 3)
         return Recording(

@@ -17,6 +17,7 @@ class Face:
         self.rate = rate
         self.seconds = seconds
         self.shape = (round(seconds * rate), channels)
+        self.broadband = 0.0  # white noise within the muscle, which reaches the slow bands too
         self._muscle_power = np.zeros(self.shape, np.float32)
         self._waves = np.zeros(self.shape, np.float32)
 
@@ -51,6 +52,8 @@ class Face:
         fibres = band_noise(random, (samples, channels + 1), self.rate, low_hz, 250, slope)
         shared = random.uniform(0, 0.7)
         muscle = (1 - shared**2) ** 0.5 * fibres[:, 1:] + shared * fibres[:, :1]
+        if self.broadband:
+            muscle += self.broadband * random.standard_normal(self.shape, np.float32)
         # A few large motor units make real muscle spikier than Gaussian noise.
         spikiness = np.float32(random.uniform(0, 0.45))
         swell = random.standard_normal((samples // 4 + 1, channels), np.float32) - spikiness

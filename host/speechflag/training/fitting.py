@@ -37,7 +37,8 @@ _FOR_ANY_WEARER = Recipe(
     day_excerpts=14,
     edge_weight=1,  # its real data has no sentences
     variation=Variation(swap=0.25, swap_all=0.5),
-    habits=Habits(any_face=True),
+    mistakes=2,
+    habits=Habits(any_face=True, talkative=0.3, faintest_talk=1.1, tense=0.3),
     day_rates=(250, 250, 250, 200, 200, 125),
 )
 
