@@ -41,6 +41,7 @@ class Habits:
     made_up_speech: float = 0.4
     activity: float = 0.15
     talkative: float = 0.25  # the share of days that are one long conversation, with no rest at all
+    fidgety: bool = False  # rest holds faint movements, so a word amid it must be clearer
     faintest_talk: float = 1.3  # in such a conversation, as a multiple of the noise at rest
     tense: float = 0  # the share of days on which the noise at rest is itself mostly muscle
 
@@ -84,6 +85,8 @@ class _Day:
     ) -> None:
         self._talkative = talkative
         self._own_rest = 1.0
+        self._fidgety = habits.fidgety and not talkative
+        self._clarity = 2 if self._fidgety else 1
         self._own_voice = len(material.utterances) > 0 and random.random() < 0.5
         self.now = 0.0
         self._material = material
@@ -98,7 +101,7 @@ class _Day:
         self._activities: list[Interval] = []
         if habits.any_face:
             self._talker = any_talker(
-                face, *((habits.faintest_talk, 10) if talkative else (1.8, 20))
+                face, *((habits.faintest_talk, 10) if talkative else (1.8 * self._clarity, 20))
             )
         else:
             jitter = np.exp(random.normal(0, 0.3, (2, 1)) + random.normal(0, 0.2, face.shape[1]))
@@ -109,6 +112,8 @@ class _Day:
         for start in self._face.times(6, self.now, self.now + seconds - 0.4):
             grain = self._material.grains[self._random.integers(len(self._material.grains))]
             self._splice(start, grain, np.zeros(len(grain), bool))
+        if self._fidgety:
+            life.fidgets(self._face, self.now, self.now + seconds)
         self.now += seconds
 
     def activity(self) -> None:
@@ -211,7 +216,7 @@ class _Day:
         if random.random() < 0.5:
             effort = self._material.effort
             faintest = np.where(effort == effort.max(), _CLEAR_MUSCLE, 0.6)
-            left = faintest * np.exp(random.uniform(0, 1.5, len(effort)))
+            left = self._clarity * faintest * np.exp(random.uniform(0, 1.5, len(effort)))
             size = np.maximum(size, (effort / left) * (effort > _CLEAR_MUSCLE), dtype=np.float32)
         noise = band_noise(random, face.shape, self._rate, 1, 250, random.uniform(0, 0.7))
         # The brain, the tongue and the skin's own potential add slow waves, also at rest.

@@ -29,6 +29,7 @@ from speechflag_export.settings_json import with_channels
 from speechflag_fw import __version__
 from speechflag_fw.settings import Settings
 
+_MOSTLY_TALK = 0.6  # such recordings show nothing of rest, so made-up rest must be harder
 _ADAPTING = Recipe(steps=400, days=20, learning_rate=0.002, alignments=0)
 _FOR_ANY_WEARER = Recipe(
     steps=6000,
@@ -213,7 +214,11 @@ def _recipe(preset: Preset, corpus: corpora.Corpus, adapting: bool) -> Recipe:
         return _FOR_ANY_WEARER
     minutes = sum(each.duration for each in corpus.recordings) / 60
     recipe = Recipe(int(np.clip(200 * minutes, 700, 4000)), int(np.clip(10 * minutes, 30, 200)))
-    if corpus.pooled:
-        habits = Habits(any_face=True, talkative=0.4)
-        return replace(recipe, mistakes=2, variation=Variation(swap=0.15), habits=habits)
-    return recipe
+    if not corpus.pooled:
+        return recipe
+    recipe = replace(recipe, variation=Variation(swap=0.15))
+    if np.mean([each.speech_mask().mean() for each in corpus.recordings]) > _MOSTLY_TALK:
+        return replace(
+            recipe, mistakes=4, habits=Habits(any_face=True, talkative=0.35, fidgety=True)
+        )
+    return replace(recipe, mistakes=2, habits=Habits(any_face=True, talkative=0.4))
