@@ -1,6 +1,7 @@
 """Trains the causal net with AdamW. Keras has one, but `calibrate` must run without TensorFlow."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,19 @@ _MOMENTUM = 0.9
 _POWER_MEMORY = 0.99
 
 
+@contextmanager
+def _on_one_thread() -> Iterator[None]:
+    """These matrices are small: on a busy computer, BLAS's threads make them many times slower."""
+    try:
+        from threadpoolctl import threadpool_limits
+    except ModuleNotFoundError:  # a light install, whose command line sets the limit itself
+        yield
+    else:
+        with threadpool_limits(1, "blas"):
+            yield
+
+
+@_on_one_thread()
 def descend(
     shape: Shape,
     start: Floats,
