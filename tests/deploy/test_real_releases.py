@@ -70,7 +70,8 @@ def test_a_provisioned_chip_passes_replay_and_is_updated_while_it_detects(
         device_file(tmp_path, model, thresholds__on=200, port=chip.port)
         code, out, err = cli("provision", description, "--json")
     assert (code, json.loads(out)["slot"]) == (0, "b"), err
-    assert json.loads(out)["sent_bytes"] < whole / 10
+    # The config goes again, and the self-test, whose events follow the thresholds.
+    assert json.loads(out)["sent_bytes"] < whole / 4
     assert (shown["name"], shown["model_sha256"]) == ("ada", load_model(model).sha256)
     assert (shown["slot"], shown["running"], shown["health"]["link"]) == ("a", True, True)
 

@@ -166,5 +166,5 @@ def test_an_unknown_choice_or_a_missing_numba_is_explained(monkeypatch):
         Supplier().for_job(1)
     monkeypatch.setenv(CHOICE, "compiled")
     monkeypatch.setattr(library, "_has_numba", lambda: False)
-    with pytest.raises(InputError, match=r"speechflag\[fast\]"):
+    with pytest.raises(InputError, match=r"\.\[fast\]"):
         Supplier().for_job(1)

@@ -41,6 +41,15 @@ def test_every_key_of_an_ordinary_keyboard_can_be_held(desktop):
         wait_until(lambda: desktop.keys_down() == {names.KEYS[key].x11 for key in keys})
 
 
+@pytest.fixture
+def hangups_heeded():
+    """Under nohup a child would inherit an ignored SIGHUP, and rightly keep running."""
+    previous = signal.signal(signal.SIGHUP, signal.SIG_DFL)
+    yield
+    signal.signal(signal.SIGHUP, previous)
+
+
+@pytest.mark.usefixtures("hangups_heeded")
 @pytest.mark.parametrize("way_out", ["SIGINT", "SIGTERM", "SIGHUP", "SIGKILL", "pipe", "stall"])
 def test_the_key_comes_up_on_every_way_out(desktop, always_speech, way_out):
     with emulate(simulate_wearer(90, 8, 250), "cyton", paced=True) as board:
