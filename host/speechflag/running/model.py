@@ -204,10 +204,11 @@ class Model:
             raise InputError(f"a model reads only the first {MAX_COLUMN + 1} channels of a source")
 
     def _wrong_rate(self, source: str, rate: int) -> str:
-        if self.any_rate:
+        if not MIN_RATE <= rate <= MAX_RATE:
             return (
-                f"{source} is at {rate} Hz, but {self.name} runs at {MIN_RATE} to {MAX_RATE} Hz. "
-                "Correct --rate if it is wrong, or resample the signal to 250 Hz"
+                f"{source} is at {rate} Hz, but a detector runs at {MIN_RATE} to {MAX_RATE} Hz. "
+                f"Correct --rate if it is wrong, or resample the signal to {self.rate} Hz, for "
+                "example with MNE's Raw.resample. 'train' and 'crossval' do so with --target-rate"
             )
         return (
             f"{source} is at {rate} Hz, but {self.name} needs {self.rate} Hz. Correct --rate if "
