@@ -17,7 +17,6 @@ from speechflag.training.fitting import describe, held_out
 from speechflag.training.flag_rule import Rule, choose_rule
 from speechflag.training.float_net import Floats, Shape
 from speechflag.training.learning import Recipe, Source, learn, table
-from speechflag_export.settings_json import with_channels
 from speechflag_fw import __version__
 from speechflag_fw.settings import Settings
 
@@ -85,22 +84,18 @@ def calibrate(recordings: Sequence[Recording], base: Model, cued: bool = False) 
         **describe(corpus, recordings, base),
     }
 
-    def settings_for(recording: Recording) -> Settings:
-        channels = range(len(recording.channel_names))
-        return with_channels(settings, channels) if settings.pooled else settings
-
     def fitted(sources: list[Source], recipe: Recipe) -> Floats:
         random, start = np.random.default_rng(0), shape.dequantised(base.layers)
-        return learn(shape, start, sources, settings, settings_for, corpus.mains, recipe, random)[0]
-
-    def model_of(weights: Floats, **more: object) -> Model:
-        return to_model(quantise(shape, weights, frames.inputs), settings, {**metadata, **more})
+        return learn(
+            shape, start, sources, settings, lambda _: settings, corpus.mains, recipe, random
+        )[0]
 
     def scored(weights: Floats) -> Scores:
-        scores = held_out(model_of(weights), frames).scores(Rule.of(settings))
+        draft = to_model(quantise(shape, weights, frames.inputs), settings, metadata)
+        scores = held_out(draft, frames).scores(Rule.of(settings))
         return {key: scores[key] for key in _KEPT_SCORES}
 
-    whole = [_source(settings_for(each), each) for each in wearer]
+    whole = [_source(settings, each) for each in wearer]
     trial = [_holding_out_the_end(source) for source in whole]
     frame_rate = settings.rate / settings.hop
     frames = _enough(trial, shape.window, frame_rate)
@@ -113,11 +108,12 @@ def calibrate(recordings: Sequence[Recording], base: Model, cued: bool = False) 
             "aloud. If the labels are from a file, check their timing"
         )
     stored = {key: round(value or 0.0, 4) for key, value in after.items()}
-    weights = fitted(whole, _FINAL)
+    layers = quantise(shape, fitted(whole, _FINAL), frames.inputs)
     everything = replace(frames, validation=frames.train | frames.validation)
-    rule = choose_rule(held_out(model_of(weights), everything), None, Rule.of(settings))
+    draft = to_model(layers, settings, metadata)
+    rule = choose_rule(held_out(draft, everything), None, Rule.of(settings))
     vars(settings).update(rule._asdict())
-    model = model_of(weights, scores=stored)
+    model = to_model(layers, settings, {**metadata, "scores": stored})
     return Calibration(model, after, before, frames.validation.sum() / frame_rate)
 
 

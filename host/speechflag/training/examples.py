@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from speechflag.common.errors import InputError
 from speechflag.recordings.recording import Recording
 from speechflag.running.analysis import Stretch, analyse, centres, channel_inputs
-from speechflag.scoring.metrics import frame_scores, runs
+from speechflag.scoring.metrics import runs
+from speechflag_export.settings_json import with_channels
 from speechflag_fw.kernels.numpy_normaliser import pool, side_by_side
 from speechflag_fw.settings import MIN_FLOOR_Q8, Settings
 
@@ -47,7 +48,9 @@ class Labelled:
 
 
 def labelled_parts(settings: Settings, recording: Recording) -> list[Labelled]:
-    """The device's features of a recording that holds just the channels of `settings`."""
+    """The device's features of a recording that holds just the channels to learn from."""
+    if settings.pooled:  # which takes as many channels as the recording has
+        settings = with_channels(settings, range(len(recording.channel_names)))
     speech, parts = recording.speech_mask(), []
     for stretch in analyse(settings, recording.counts(), recording.present()):
         rows = centres(settings, stretch.sample)
@@ -69,11 +72,6 @@ class Examples:
     validation: Mask
     busy: Mask  # with a named activity, such as chewing
     spans: list[slice]
-
-    def balanced_accuracy(self, chances: NDArray[np.float32]) -> float:
-        """Of these chances of speech, on the validation frames."""
-        held = self.validation
-        return frame_scores(self.truth[held], chances[held] > 0.5)["balanced_accuracy"] or 0.0
 
 
 def split(settings: Settings, parts: Sequence[Labelled]) -> list[Mask]:

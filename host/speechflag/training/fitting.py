@@ -1,6 +1,6 @@
 """Training from end to end: features, weights, int8, thresholds, metadata."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -25,7 +25,6 @@ from speechflag.training.float_net import FloatEngine, Floats, Shape
 from speechflag.training.learning import Recipe, Source, learn, table
 from speechflag.training.options import TrainOptions
 from speechflag.training.presets import PRESETS, Preset
-from speechflag_export.settings_json import with_channels
 from speechflag_fw import __version__
 from speechflag_fw.settings import Settings
 
@@ -79,10 +78,9 @@ def fit(recordings: Sequence[Recording], options: TrainOptions | None = None) ->
         starts = [shape.initial(random) for _ in range(RESTARTS)]
 
     def settings_for(recording: Recording) -> Settings:
-        channels = range(len(recording.channel_names))
         if recording.rate == settings.rate:
-            return with_channels(settings, channels) if settings.pooled else settings
-        return preset.settings(recording.rate, corpus.mains, channels, corpus.pooled)
+            return settings
+        return preset.settings(recording.rate, corpus.mains, settings.channels, corpus.pooled)
 
     recipe = _recipe(preset, corpus, adapting=base is not None)
     with require("tqdm", "train").tqdm(
@@ -92,7 +90,7 @@ def fit(recordings: Sequence[Recording], options: TrainOptions | None = None) ->
         disable=None if options.progress else True,
         leave=False,
     ) as bar:
-        sources = split_sources(corpus.recordings, settings, settings_for, not base)
+        sources = split_sources(corpus.recordings, settings, not base)
         real = table(sources, shape.window)
         if preset.optimiser == "scg":
             days = None
@@ -164,11 +162,10 @@ def held_out(model: Model, examples: Examples) -> Held:
 def split_sources(
     recordings: Sequence[Recording],
     settings: Settings,
-    settings_for: Callable[[Recording], Settings],
     new_scaling: bool = False,
 ) -> list[Source]:
     """The recordings' frames, each marked for training or validation."""
-    by_recording = [labelled_parts(settings_for(each), each) for each in recordings]
+    by_recording = [labelled_parts(settings, each) for each in recordings]
     parts = [part for own in by_recording for part in own]
     sides = split(settings, parts)
     if new_scaling and not settings.memory:
